@@ -1,0 +1,115 @@
+//! The requests that are sent, and the replies that they must get.
+
+use std::net::SocketAddr;
+
+use peers::{GREETING, LARGE_BODY_LEN};
+
+const BROWSER_FIELDS: &str = "\
+    User-Agent: Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0\r\n\
+    Accept: text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8\r\n\
+    Accept-Language: en-US,en;q=0.5\r\n\
+    Accept-Encoding: gzip, deflate, br, zstd\r\n\
+    Connection: keep-alive\r\n\
+    Cookie: id=5f2b8c1e9a7d4036b1c8e2f4a6d09b73; theme=dark; region=eu-north\r\n\
+    Upgrade-Insecure-Requests: 1\r\n\
+    Sec-Fetch-Dest: document\r\n\
+    Sec-Fetch-Mode: navigate\r\n\
+    Sec-Fetch-Site: same-origin\r\n";
+
+#[derive(Clone, Copy)]
+pub enum Expected {
+    Greeting,
+    LargeBody,
+    UploadLength,
+}
+
+impl Expected {
+    pub fn matches(self, body: &[u8]) -> bool {
+        match self {
+            Self::Greeting => body == GREETING.as_bytes(),
+            Self::LargeBody => body.len() == LARGE_BODY_LEN,
+            Self::UploadLength => body.trim_ascii() == LARGE_BODY_LEN.to_string().as_bytes(),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Load {
+    pub name: &'static str,
+    pub connections: usize,
+    /// Requests that a connection has in flight at once.
+    pub depth: usize,
+    pub expected: Expected,
+    method_and_target: &'static str,
+    extra_fields: &'static str,
+    body_len: usize,
+}
+
+impl Load {
+    pub const PLAIN: Self = Self {
+        name: "plain",
+        connections: 128,
+        depth: 1,
+        expected: Expected::Greeting,
+        method_and_target: "GET /",
+        extra_fields: "",
+        body_len: 0,
+    };
+    pub const PIPELINED: Self = Self {
+        name: "pipelined 16",
+        depth: 16,
+        ..Self::PLAIN
+    };
+    pub const BROWSER: Self = Self {
+        name: "browser 16",
+        extra_fields: BROWSER_FIELDS,
+        ..Self::PIPELINED
+    };
+    pub const HELLO_LOADS: [Self; 3] = [Self::PLAIN, Self::PIPELINED, Self::BROWSER];
+
+    pub const CONNECTION_PER_REQUEST: Self = Self {
+        name: "a connection per request",
+        extra_fields: "Connection: close\r\n",
+        ..Self::PLAIN
+    };
+    pub const LARGE_REPLY: Self = Self {
+        name: "1 MiB reply",
+        connections: 16,
+        expected: Expected::LargeBody,
+        method_and_target: "GET /large",
+        ..Self::PLAIN
+    };
+    pub const LARGE_FILE: Self = Self {
+        name: "1 MiB file",
+        ..Self::LARGE_REPLY
+    };
+    pub const LARGE_UPLOAD: Self = Self {
+        name: "1 MiB upload",
+        expected: Expected::UploadLength,
+        method_and_target: "POST /upload",
+        body_len: LARGE_BODY_LEN,
+        ..Self::LARGE_REPLY
+    };
+
+    /// Plain requests in another shape.
+    pub const fn plain(name: &'static str, connections: usize, depth: usize) -> Self {
+        Self {
+            name,
+            connections,
+            depth,
+            ..Self::PLAIN
+        }
+    }
+
+    /// The bytes that a connection sends before it waits for replies.
+    pub fn batch(&self, host: SocketAddr) -> Vec<u8> {
+        let mut request = format!("{} HTTP/1.1\r\nHost: {host}\r\n", self.method_and_target);
+        request += self.extra_fields;
+        if self.body_len > 0 {
+            request += &format!("Content-Length: {}\r\n", self.body_len);
+        }
+        request += "\r\n";
+        request += &"x".repeat(self.body_len);
+        request.repeat(self.depth).into_bytes()
+    }
+}

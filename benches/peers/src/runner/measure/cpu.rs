@@ -1,0 +1,87 @@
+//! The measurements of server CPU time per request, user and system together.
+
+use std::fs;
+
+use super::Bench;
+use super::rounds::compare;
+use crate::Result;
+use crate::drivers::{clients, h2load, wrk};
+use crate::load::Load;
+use crate::report::chart::{self, Bar, Panel};
+use crate::report::{Table, ratio};
+use crate::servers::Server::{Detent, Floor, Hyper, Nginx};
+use crate::servers::{Process, Role, Server};
+
+pub fn hello(bench: &Bench) -> Result<()> {
+    let servers = bench.entrants(&Server::ALL, Role::Hello);
+    let mut panels = Vec::new();
+    for load in &Load::HELLO_LOADS {
+        let scores = compare(bench, &servers, Role::Hello, load, wrk::sample)?;
+        let bars = scores.iter().map(|score| Bar {
+            label: score.server.name(),
+            value: score.cpu_ns,
+            highlighted: score.server == Detent,
+        });
+        panels.push(Panel {
+            title: load.name,
+            bars: bars.collect(),
+        });
+    }
+    if let Some(path) = &bench.options.chart {
+        let title = "Server CPU per request in ns: median, least and most. Shorter is better.";
+        fs::write(path, chart::svg(title, &panels))
+            .map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+    }
+    Ok(())
+}
+
+pub fn transfers(bench: &Bench) -> Result<()> {
+    for (peer, role, load) in [
+        (Hyper, Role::Hello, Load::CONNECTION_PER_REQUEST),
+        (Hyper, Role::Bodies, Load::LARGE_REPLY),
+        (Hyper, Role::Bodies, Load::LARGE_UPLOAD),
+        (Nginx, Role::Files, Load::LARGE_FILE),
+    ] {
+        let servers = bench.entrants(&[Detent, peer], role);
+        compare(bench, &servers, role, &load, wrk::sample)?;
+    }
+    Ok(())
+}
+
+pub fn scale(bench: &Bench) -> Result<()> {
+    let servers = bench.entrants(&[Detent, Floor], Role::Hello);
+    let measure = |connections| {
+        let load = Load::plain("plain", connections, 1);
+        compare(bench, &servers, Role::Hello, &load, clients::sample)
+    };
+    let (few, many) = (measure(100)?, measure(10_000)?);
+    let pairs: Vec<_> = few.iter().zip(&many).collect();
+    let mut table = Table::new(servers.iter().map(|server| server.name()));
+    table.column("CPU at 10,000 ÷ at 100", &pairs, |(few, many)| {
+        ratio(many.cpu_ns.median, few.cpu_ns.median)
+    });
+    println!("{table}");
+    Ok(())
+}
+
+pub fn http2(bench: &Bench) -> Result<()> {
+    let servers = bench.entrants(&[Detent, Hyper], Role::Http2);
+    for load in [
+        Load::plain("1 stream each", 128, 1),
+        Load::plain("16 streams each", 128, 16),
+    ] {
+        compare(bench, &servers, Role::Http2, &load, h2load::sample)?;
+    }
+    Ok(())
+}
+
+pub fn proxy(bench: &Bench) -> Result<()> {
+    // The upstream shares wrk's core, which leaves the proxy a core to itself.
+    let upstream = Process::start(Hyper, Role::Hello, bench.host.client_core)?;
+    let role = Role::Proxy {
+        upstream: upstream.address,
+    };
+    let servers = bench.entrants(&[Detent, Nginx], role);
+    compare(bench, &servers, role, &Load::PLAIN, wrk::sample)?;
+    Ok(())
+}

@@ -1,0 +1,83 @@
+//! What keep-alive connections cost while nothing happens on them.
+
+use std::thread;
+use std::time::Duration;
+
+use super::{Bench, turn};
+use crate::Result;
+use crate::drivers::clients::{self, Clients};
+use crate::load::Load;
+use crate::report::{Table, ratio, whole};
+use crate::servers::{Process, Role, Server};
+
+const CONNECTIONS: usize = 10_000;
+const SPARE_DESCRIPTORS: usize = 100;
+const SETTLING_TIME: Duration = Duration::from_millis(300);
+
+struct IdleCost {
+    connections: usize,
+    bytes_per_connection: f64,
+    resident_bytes: f64,
+    cpu_micros_per_second: f64,
+}
+
+pub fn run(bench: &Bench) -> Result<()> {
+    let servers = bench.entrants(&Server::ALL, Role::Hello);
+    let costs = servers
+        .iter()
+        .map(|&server| turn(server, "idle", || measure(bench, server)))
+        .collect::<Result<Vec<_>>>()?;
+    let Some(first) = costs.first() else {
+        return Ok(());
+    };
+    println!(
+        "Growth of resident memory, after one request on each connection. \
+         What a server sets aside at its start, as nginx does, shows only in the total.\n"
+    );
+    let mut table = Table::new(servers.iter().map(|server| server.name()));
+    table.column("Connections", &costs, |cost| whole(cost.connections as f64));
+    table.column("Bytes each", &costs, |cost| {
+        whole(cost.bytes_per_connection)
+    });
+    table.column(&format!("{} ÷ this", servers[0].name()), &costs, |cost| {
+        ratio(first.bytes_per_connection, cost.bytes_per_connection)
+    });
+    table.column("Total KiB", &costs, |cost| {
+        whole(cost.resident_bytes / 1024.0)
+    });
+    table.column("CPU µs per second", &costs, |cost| {
+        whole(cost.cpu_micros_per_second)
+    });
+    println!("{table}");
+    Ok(())
+}
+
+fn measure(bench: &Bench, server: Server) -> Result<IdleCost> {
+    let descriptors = bench
+        .host
+        .descriptor_limit
+        .saturating_sub(SPARE_DESCRIPTORS);
+    let connections = CONNECTIONS.min(descriptors / server.descriptors_per_connection());
+    let process = Process::start(server, Role::Hello, bench.host.server_core)?;
+    // The code and buffers that a first request touches are no cost of a connection.
+    clients::check(process.address, &Load::PLAIN)?;
+    thread::sleep(SETTLING_TIME);
+    let resident_before = process.resident_bytes()?;
+
+    let mut clients = Clients::connect(process.address, &Load::plain("idle", connections, 1))?;
+    thread::sleep(SETTLING_TIME);
+    let resident_bytes = process.resident_bytes()?;
+    let cpu_before = process.cpu_time()?;
+    thread::sleep(Duration::from_secs(bench.options.seconds.into()));
+    let cpu_time = process.cpu_time()? - cpu_before;
+
+    // A server that had closed connections would look lean.
+    clients.send()?;
+    clients.receive()?;
+    Ok(IdleCost {
+        connections,
+        bytes_per_connection: (resident_bytes - resident_before) / connections as f64,
+        resident_bytes,
+        cpu_micros_per_second: cpu_time.as_micros() as f64 / f64::from(bench.options.seconds),
+    })
+}

@@ -1,0 +1,87 @@
+//! The measurements. Each prints its own tables.
+
+mod cpu;
+mod footprint;
+mod idle;
+mod instructions;
+mod rounds;
+
+use crate::Result;
+use crate::host::Host;
+use crate::options::Options;
+use crate::servers::{Role, Server};
+
+pub struct Measurement {
+    pub name: &'static str,
+    pub title: &'static str,
+    pub run: fn(&Bench) -> Result<()>,
+}
+
+pub const MEASUREMENTS: &[Measurement] = &[
+    Measurement {
+        name: "instructions",
+        title: "Instructions per request",
+        run: instructions::run,
+    },
+    Measurement {
+        name: "cpu",
+        title: "CPU per request",
+        run: cpu::hello,
+    },
+    Measurement {
+        name: "idle",
+        title: "Memory and CPU of idle connections",
+        run: idle::run,
+    },
+    Measurement {
+        name: "transfers",
+        title: "CPU for new connections and large bodies",
+        run: cpu::transfers,
+    },
+    Measurement {
+        name: "scale",
+        title: "CPU per request from 100 to 10,000 active connections",
+        run: cpu::scale,
+    },
+    Measurement {
+        name: "http2",
+        title: "CPU per HTTP/2 request",
+        run: cpu::http2,
+    },
+    Measurement {
+        name: "proxy",
+        title: "CPU per proxied request",
+        run: cpu::proxy,
+    },
+    Measurement {
+        name: "footprint",
+        title: "Build time, crates and binary size of hello",
+        run: footprint::run,
+    },
+];
+
+pub struct Bench {
+    pub options: Options,
+    pub host: Host,
+}
+
+impl Bench {
+    /// Those of `candidates` that were asked for and have a binary. Reports the ones that don't.
+    fn entrants(&self, candidates: &[Server], role: Role) -> Vec<Server> {
+        let (present, missing): (Vec<Server>, Vec<Server>) = candidates
+            .iter()
+            .filter(|server| self.options.servers.contains(server))
+            .partition(|server| server.program(role).is_some());
+        for server in missing {
+            println!("Skipped {}: its binary is missing.\n", server.name());
+        }
+        present
+    }
+}
+
+/// Runs one server's turn, announcing it on stderr and naming it in any error.
+fn turn<T>(server: Server, label: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let name = server.name();
+    eprintln!("{name}, {label}");
+    work().map_err(|error| format!("{name}, {label}: {error}").into())
+}
