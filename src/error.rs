@@ -1,0 +1,192 @@
+//! The crate's one error type.
+
+use std::any::Any;
+use std::borrow::Cow;
+use std::error::Error as StdError;
+use std::sync::Arc;
+use std::{fmt, io};
+
+/// A result whose error is [`Error`] unless another is named.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Anything that can go wrong in this crate: a [kind](Error::kind), a message that names the
+/// cause, and sometimes a [source](StdError::source). Clones are cheap.
+///
+/// An error that ends a request is answered with its [status](Error::status) and its message. One
+/// with no status is answered with a bare 500, so that its text stays private.
+///
+/// ```
+/// let error = detent::Error::http(403, "this token has expired");
+/// assert_eq!(error.status(), Some(403));
+/// assert_eq!(error.to_string(), "this token has expired");
+/// ```
+#[derive(Clone)]
+pub struct Error(Arc<Details>);
+
+#[derive(Clone)]
+struct Details {
+    kind: ErrorKind,
+    status: Option<u16>,
+    message: Cow<'static, str>,
+    source: Option<Arc<dyn StdError + Send + Sync>>,
+}
+
+/// The broad cause of an [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The operating system refused a call.
+    Io,
+    /// The peer broke the protocol.
+    Protocol,
+    /// The peer closed or reset the connection before the exchange was over.
+    Disconnected,
+    /// A message passed a size limit.
+    TooLarge,
+    /// A time limit passed.
+    Timeout,
+    /// A bounded resource, such as the worker queue, is full.
+    Overloaded,
+    /// The other end of a promise or of an exchange no longer wants it.
+    Cancelled,
+    /// The time for a graceful shutdown ran out.
+    Shutdown,
+    /// A TLS handshake, record, certificate or key was not acceptable.
+    Tls,
+    /// The caller asked for something that is not allowed, such as a line break in a header.
+    Misuse,
+    /// A machine, a handler or a blocking job panicked.
+    Panic,
+    /// The application's own error, from [`Error::other`] or [`Error::http`].
+    Other,
+}
+
+impl Error {
+    /// Wraps an application's error or message. A peer sees only a 500.
+    pub fn other(error: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
+        let error = error.into();
+        let mut wrapped = Self::new(ErrorKind::Other, error.to_string());
+        Arc::make_mut(&mut wrapped.0).source = Some(error.into());
+        wrapped
+    }
+
+    /// An error that is answered with `status` and shows `message` to the peer as plain text.
+    pub fn http(status: u16, message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Other, message.to_string()).with_status(status)
+    }
+
+    /// Has this error answered with `status`, which also shows its message to the peer.
+    #[must_use]
+    pub fn with_status(mut self, status: u16) -> Self {
+        Arc::make_mut(&mut self.0).status = Some(status);
+        self
+    }
+
+    /// The broad cause.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The HTTP status that answers this error, if it has one of its own.
+    pub fn status(&self) -> Option<u16> {
+        self.0.status
+    }
+
+    #[cold]
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<Cow<'static, str>>) -> Self {
+        let message = message.into();
+        Self(Arc::new(Details { kind, status: None, message, source: None }))
+    }
+
+    #[cold]
+    pub(crate) fn misuse(message: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(ErrorKind::Misuse, message)
+    }
+
+    /// A peer's mistake that a server answers with 400.
+    #[cold]
+    pub(crate) fn malformed(message: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(ErrorKind::Protocol, message).with_status(400)
+    }
+
+    /// `context`, followed by what `source` says.
+    #[cold]
+    pub(crate) fn caused(
+        kind: ErrorKind,
+        context: impl fmt::Display,
+        source: impl StdError + Send + Sync + 'static,
+    ) -> Self {
+        let mut error = Self::new(kind, format!("{context}: {source}"));
+        Arc::make_mut(&mut error.0).source = Some(Arc::new(source));
+        error
+    }
+
+    #[cold]
+    pub(crate) fn io(context: impl fmt::Display, source: io::Error) -> Self {
+        // Layers under `io::Error`, such as TLS, pass our own errors up through it.
+        let source = match source.downcast::<Self>() {
+            Ok(ours) => return ours,
+            Err(source) => source,
+        };
+        let kind = match source.kind() {
+            io::ErrorKind::ConnectionReset
+            | io::ErrorKind::ConnectionAborted
+            | io::ErrorKind::BrokenPipe
+            | io::ErrorKind::NotConnected
+            | io::ErrorKind::UnexpectedEof => ErrorKind::Disconnected,
+            _ => ErrorKind::Io,
+        };
+        Self::caused(kind, context, source)
+    }
+
+    #[cold]
+    pub(crate) fn panic(culprit: &str, payload: &(dyn Any + Send)) -> Self {
+        let text = (payload.downcast_ref::<&str>().copied())
+            .or_else(|| payload.downcast_ref::<String>().map(String::as_str))
+            .unwrap_or("no message");
+        Self::new(ErrorKind::Panic, format!("{culprit} panicked: {text}"))
+    }
+
+    /// The message with control characters escaped, so that it stays one line of a log.
+    pub(crate) fn escaped(&self) -> impl fmt::Display {
+        self.0.message.escape_debug()
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Self::io("I/O failed", error)
+    }
+}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        let kind = match error.kind() {
+            ErrorKind::Timeout => io::ErrorKind::TimedOut,
+            ErrorKind::Disconnected => io::ErrorKind::ConnectionAborted,
+            ErrorKind::Protocol | ErrorKind::Tls => io::ErrorKind::InvalidData,
+            ErrorKind::Misuse => io::ErrorKind::InvalidInput,
+            _ => io::ErrorKind::Other,
+        };
+        Self::new(kind, error)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.message)
+    }
+}
+
+// This is what a `main` that returns an error prints, so it reads as a sentence.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({:?})", self.0.message, self.0.kind)
+    }
+}
+
+impl StdError for Error {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        self.0.source.as_deref().map(|source| source as _)
+    }
+}

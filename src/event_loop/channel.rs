@@ -1,0 +1,157 @@
+//! Channels by which any thread feeds a machine or a handler.
+//!
+//! The receiving end never blocks: its owner is woken through a [`Notifier`], both when there is
+//! something to take and when the last sender is dropped.
+
+pub use super::promise::{Promise, oneshot};
+
+use super::{Notifier, lock};
+use std::collections::VecDeque;
+use std::sync::mpsc::{SendError, TryRecvError, TrySendError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::{fmt, mem};
+
+/// A channel that holds at most `capacity` values, and at least one.
+///
+/// Wake-ups coalesce, so after each one receive until the channel is empty.
+///
+/// ```
+/// # fn handle(exchange: &mut detent::Exchange<'_>) -> detent::Response<detent::channel::Receiver<u32>> {
+/// let (sender, receiver) = detent::channel::bounded(16, exchange.notifier());
+/// std::thread::spawn(move || (0..100).try_for_each(|number| sender.send(number)));
+/// detent::Response::ok(receiver)
+/// # }
+/// ```
+pub fn bounded<T>(capacity: usize, notifier: Notifier) -> (Sender<T>, Receiver<T>) {
+    let state = State { values: VecDeque::new(), senders: 1, blocked_senders: 0, receiving: true };
+    let shared = Arc::new(Shared {
+        state: Mutex::new(state),
+        room: Condvar::new(),
+        capacity: capacity.max(1),
+        notifier,
+    });
+    (Sender(Arc::clone(&shared)), Receiver(shared))
+}
+
+// Not std's `sync_channel`, whose sender cannot ask whether the receiver is gone.
+struct Shared<T> {
+    state: Mutex<State<T>>,
+    room: Condvar,
+    capacity: usize,
+    notifier: Notifier,
+}
+
+struct State<T> {
+    values: VecDeque<T>,
+    senders: usize,
+    blocked_senders: usize,
+    receiving: bool,
+}
+
+/// The sending end of a [`bounded`] channel. Clone it for more senders.
+pub struct Sender<T>(Arc<Shared<T>>);
+
+/// The receiving end of a [`bounded`] channel. Dropping it cancels.
+pub struct Receiver<T>(Arc<Shared<T>>);
+
+impl<T> Sender<T> {
+    /// Sends a value, waiting while the channel is full. On a loop's thread use
+    /// [`try_send`](Self::try_send).
+    ///
+    /// # Errors
+    /// Gives the value back if the receiver is gone.
+    pub fn send(&self, value: T) -> Result<(), SendError<T>> {
+        let mut state = lock(&self.0.state);
+        while state.receiving && state.values.len() >= self.0.capacity {
+            state.blocked_senders += 1;
+            state = self.0.room.wait(state).unwrap_or_else(PoisonError::into_inner);
+            state.blocked_senders -= 1;
+        }
+        self.push(state, value).map_err(SendError)
+    }
+
+    /// Sends a value if there is room.
+    ///
+    /// # Errors
+    /// Gives the value back if the channel is full or the receiver is gone.
+    pub fn try_send(&self, value: T) -> Result<(), TrySendError<T>> {
+        let state = lock(&self.0.state);
+        if state.values.len() >= self.0.capacity {
+            return Err(TrySendError::Full(value));
+        }
+        self.push(state, value).map_err(TrySendError::Disconnected)
+    }
+
+    /// Whether the receiver is gone.
+    pub fn is_cancelled(&self) -> bool {
+        !lock(&self.0.state).receiving
+    }
+
+    fn push(&self, mut state: MutexGuard<'_, State<T>>, value: T) -> Result<(), T> {
+        if !state.receiving {
+            return Err(value);
+        }
+        state.values.push_back(value);
+        drop(state);
+        self.0.notifier.notify();
+        Ok(())
+    }
+}
+
+impl<T> Receiver<T> {
+    /// The oldest value.
+    ///
+    /// # Errors
+    /// If the channel is empty: for now, or for good once every sender is gone.
+    pub fn try_recv(&mut self) -> Result<T, TryRecvError> {
+        let mut state = lock(&self.0.state);
+        let empty =
+            if state.senders == 0 { TryRecvError::Disconnected } else { TryRecvError::Empty };
+        let value = state.values.pop_front().ok_or(empty)?;
+        if state.blocked_senders > 0 {
+            self.0.room.notify_one();
+        }
+        Ok(value)
+    }
+}
+
+impl<T> Clone for Sender<T> {
+    fn clone(&self) -> Self {
+        lock(&self.0.state).senders += 1;
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<T> Drop for Sender<T> {
+    fn drop(&mut self) {
+        let mut state = lock(&self.0.state);
+        state.senders -= 1;
+        let was_last = state.senders == 0;
+        drop(state);
+        if was_last {
+            self.0.notifier.notify();
+        }
+    }
+}
+
+impl<T> Drop for Receiver<T> {
+    fn drop(&mut self) {
+        let mut state = lock(&self.0.state);
+        state.receiving = false;
+        let _dropped_unlocked = mem::take(&mut state.values);
+        drop(state);
+        self.0.room.notify_all();
+    }
+}
+
+impl<T> fmt::Debug for Sender<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Sender").field("capacity", &self.0.capacity).finish_non_exhaustive()
+    }
+}
+
+impl<T> fmt::Debug for Receiver<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Receiver").field("capacity", &self.0.capacity).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,36 @@
+//! State machines on one thread, each with one deadline. Nothing here knows of HTTP.
+
+pub mod channel;
+mod machine;
+mod notifier;
+mod promise;
+mod reactor;
+mod response;
+mod run;
+mod scope;
+mod shutdown;
+mod slots;
+mod time;
+mod timers;
+mod workers;
+
+pub use machine::{Event, Machine, Ready};
+pub use notifier::Notifier;
+pub use promise::Pending;
+pub use response::Response;
+pub use run::Loop;
+pub use scope::Scope;
+pub use shutdown::Shutdown;
+pub use time::Time;
+pub use workers::Workers;
+
+pub(crate) use reactor::Reactor;
+pub(crate) use slots::MachineId;
+pub(crate) use workers::{Job, package};
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Locks state that is valid between any two statements, so that poisoning means nothing.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

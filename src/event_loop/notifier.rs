@@ -1,0 +1,138 @@
+//! Wake-ups from any thread.
+
+use super::{MachineId, lock};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::task::{Wake, Waker};
+use std::{fmt, mem};
+
+/// Wakes one machine or one request, from any thread.
+///
+/// Wake-ups coalesce: any number of calls before the target runs make one event, so a notifier is
+/// never full. What a thread did before it called is visible to the target. Once the target has
+/// ended a notifier does nothing, and it never reaches whatever takes its place.
+///
+/// It converts into a [`Waker`], with which any future that needs no runtime can be polled.
+#[derive(Clone)]
+pub struct Notifier(Arc<Signal>);
+
+struct Signal {
+    /// Set from a wake-up until its delivery, and for good once the target has ended.
+    raised: AtomicBool,
+    target: Target,
+}
+
+enum Target {
+    Machine {
+        id: MachineId,
+        queue: Arc<WakeQueue>,
+    },
+    /// A part of something larger, which is woken and then asks its parts.
+    Within(Waker),
+}
+
+impl Notifier {
+    /// Has the target called with a wake-up event soon. It never blocks or fails.
+    pub fn notify(&self) {
+        Wake::wake_by_ref(&self.0);
+    }
+
+    pub(super) fn for_machine(id: MachineId, queue: Arc<WakeQueue>) -> Self {
+        Self::new(Target::Machine { id, queue })
+    }
+
+    /// A notifier whose owner is woken through `owner`, and then checks with [`Self::take`].
+    pub(crate) fn within(owner: Waker) -> Self {
+        Self::new(Target::Within(owner))
+    }
+
+    fn new(target: Target) -> Self {
+        Self(Arc::new(Signal { raised: AtomicBool::new(false), target }))
+    }
+
+    /// Whether a wake-up is due. Call it before the target runs: a later one is then a new event.
+    pub(crate) fn take(&self) -> bool {
+        self.0.raised.swap(false, Ordering::AcqRel)
+    }
+
+    /// Whether the two are clones of one notifier.
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    /// Makes every clone do nothing from now on.
+    pub(crate) fn retire(&self) {
+        self.0.raised.store(true, Ordering::Release);
+    }
+}
+
+impl Wake for Signal {
+    fn wake(self: Arc<Self>) {
+        self.wake_by_ref();
+    }
+
+    fn wake_by_ref(self: &Arc<Self>) {
+        if self.raised.swap(true, Ordering::AcqRel) {
+            return;
+        }
+        match &self.target {
+            Target::Machine { id, queue } => queue.push(*id),
+            Target::Within(owner) => owner.wake_by_ref(),
+        }
+    }
+}
+
+impl From<Notifier> for Waker {
+    fn from(notifier: Notifier) -> Self {
+        Self::from(notifier.0)
+    }
+}
+
+impl fmt::Debug for Notifier {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Notifier").finish_non_exhaustive()
+    }
+}
+
+/// The machines of one loop that are due a wake-up: at most one entry for each.
+pub(super) struct WakeQueue {
+    state: Mutex<QueueState>,
+    /// Ends the loop's wait.
+    interrupt: Waker,
+}
+
+#[derive(Default)]
+struct QueueState {
+    due: Vec<MachineId>,
+    /// Only a loop that is waiting needs the system call, so a loop never pays to wake itself.
+    asleep: bool,
+}
+
+impl WakeQueue {
+    pub fn new(interrupt: Waker) -> Self {
+        Self { state: Mutex::default(), interrupt }
+    }
+
+    pub fn push(&self, id: MachineId) {
+        let mut state = lock(&self.state);
+        state.due.push(id);
+        let was_asleep = mem::take(&mut state.asleep);
+        drop(state);
+        if was_asleep {
+            self.interrupt.wake_by_ref();
+        }
+    }
+
+    /// Whether the loop may wait. If so, the next push interrupts it.
+    pub fn fall_asleep(&self) -> bool {
+        let mut state = lock(&self.state);
+        state.asleep = state.due.is_empty();
+        state.asleep
+    }
+
+    pub fn wake_up(&self, into: &mut Vec<MachineId>) {
+        let mut state = lock(&self.state);
+        state.asleep = false;
+        into.append(&mut state.due);
+    }
+}

@@ -1,0 +1,111 @@
+//! One value, sent from any thread to a machine or a handler.
+
+use super::{Notifier, lock};
+use crate::{Error, ErrorKind, Result};
+use std::sync::{Arc, Mutex};
+use std::{fmt, mem};
+
+/// A one-shot channel. `notifier` is used when the [`Promise`] is kept or dropped.
+///
+/// ```
+/// # fn handle(exchange: &mut detent::Exchange<'_>) -> detent::Response<detent::Pending<u32>> {
+/// let (promise, pending) = detent::channel::oneshot(exchange.notifier());
+/// std::thread::spawn(move || promise.send(42));
+/// detent::Response::ok(pending)
+/// # }
+/// ```
+pub fn oneshot<T>(notifier: Notifier) -> (Promise<T>, Pending<T>) {
+    let shared = Arc::new(Mutex::new(State::Waiting(notifier)));
+    (Promise(Arc::clone(&shared)), Pending(shared))
+}
+
+enum State<T> {
+    Waiting(Notifier),
+    Settled(Result<T>),
+    /// Taken, or no longer wanted.
+    Over,
+}
+
+/// The sending end of a [`oneshot`] channel.
+pub struct Promise<T>(Arc<Mutex<State<T>>>);
+
+/// A value that is on its way: from a blocking job, or through a [`oneshot`] channel. Dropping
+/// it cancels.
+#[must_use = "dropping it cancels the work"]
+pub struct Pending<T>(Arc<Mutex<State<T>>>);
+
+impl<T> Promise<T> {
+    /// Sends the value and wakes the receiver.
+    ///
+    /// # Errors
+    /// Gives the value back if the receiver is gone.
+    pub fn send(self, value: T) -> Result<(), T> {
+        self.settle(value, Ok)
+    }
+
+    /// Whether the receiver is gone, so that the value is not worth making.
+    pub fn is_cancelled(&self) -> bool {
+        !matches!(*lock(&self.0), State::Waiting(_))
+    }
+
+    /// Settles with what `outcome` makes of `input`, unless the receiver is gone.
+    pub(super) fn settle<I>(
+        &self,
+        input: I,
+        outcome: impl FnOnce(I) -> Result<T>,
+    ) -> Result<(), I> {
+        let mut state = lock(&self.0);
+        let State::Waiting(notifier) = &*state else { return Err(input) };
+        let notifier = notifier.clone();
+        *state = State::Settled(outcome(input));
+        drop(state);
+        notifier.notify();
+        Ok(())
+    }
+}
+
+impl<T> Drop for Promise<T> {
+    fn drop(&mut self) {
+        let broken = |()| {
+            Err(Error::new(ErrorKind::Cancelled, "a promise was dropped before its value was sent"))
+        };
+        // It fails when there is nobody left to tell.
+        let _ = self.settle((), broken);
+    }
+}
+
+impl<T> Pending<T> {
+    /// The value if it has come, and `None` until then.
+    ///
+    /// # Errors
+    /// If the job panicked, the promise was dropped, or the value was taken already.
+    pub fn take(&mut self) -> Result<Option<T>> {
+        let mut state = lock(&self.0);
+        match mem::replace(&mut *state, State::Over) {
+            State::Settled(result) => result.map(Some),
+            State::Over => Err(Error::misuse("the pending value was taken already")),
+            waiting @ State::Waiting(_) => {
+                *state = waiting;
+                Ok(None)
+            }
+        }
+    }
+}
+
+impl<T> Drop for Pending<T> {
+    fn drop(&mut self) {
+        let _dropped_unlocked = mem::replace(&mut *lock(&self.0), State::Over);
+    }
+}
+
+impl<T> fmt::Debug for Promise<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Promise").finish_non_exhaustive()
+    }
+}
+
+impl<T> fmt::Debug for Pending<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Pending").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,114 @@
+//! A loop's source of events and of time. The real one here is the crate's only clock reader.
+
+use super::{Job, MachineId, Ready, Time, Workers};
+use crate::Result;
+use std::any::Any;
+use std::io;
+use std::sync::{Arc, OnceLock};
+use std::task::{Wake, Waker};
+use std::time::{Duration, Instant, SystemTime};
+
+const EVENTS_PER_TURN: usize = 512;
+
+/// What differs between a real loop and a simulated one. It is called once a turn, not once an
+/// event, so real serving does not pay for the choice.
+pub(crate) trait Reactor: Any {
+    /// Waits for events, at most for `timeout`, and appends them.
+    fn wait(
+        &mut self,
+        timeout: Option<Duration>,
+        events: &mut Vec<(MachineId, Ready)>,
+    ) -> io::Result<()>;
+
+    /// Ends a wait from another thread.
+    fn interrupter(&self) -> Waker;
+
+    fn now(&self) -> Time;
+
+    fn system_time(&self) -> SystemTime;
+
+    /// Where operating-system sources are registered, if they can be.
+    fn registry(&self) -> Option<&mio::Registry>;
+
+    fn run_job(&self, workers: &Workers, job: Job) -> Result<()>;
+}
+
+pub(super) struct OsReactor {
+    poll: mio::Poll,
+    events: mio::Events,
+    interrupter: Arc<Interrupter>,
+    origin: Instant,
+}
+
+struct Interrupter(mio::Waker);
+
+impl Wake for Interrupter {
+    fn wake(self: Arc<Self>) {
+        if let Err(error) = self.0.wake() {
+            log::error!("cannot wake the loop: {error}");
+        }
+    }
+}
+
+impl OsReactor {
+    pub fn new() -> io::Result<Self> {
+        static ORIGIN: OnceLock<Instant> = OnceLock::new();
+        let poll = mio::Poll::new()?;
+        let waker = mio::Waker::new(poll.registry(), mio::Token(MachineId::NONE.0))?;
+        Ok(Self {
+            poll,
+            events: mio::Events::with_capacity(EVENTS_PER_TURN),
+            interrupter: Arc::new(Interrupter(waker)),
+            origin: *ORIGIN.get_or_init(Instant::now),
+        })
+    }
+}
+
+impl Reactor for OsReactor {
+    fn wait(
+        &mut self,
+        mut timeout: Option<Duration>,
+        events: &mut Vec<(MachineId, Ready)>,
+    ) -> io::Result<()> {
+        loop {
+            match self.poll.poll(&mut self.events, timeout) {
+                // After SIGSTOP, input that came meanwhile must be seen before the timers are.
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {
+                    timeout = Some(Duration::ZERO)
+                }
+                result => break result?,
+            }
+        }
+        events.extend(self.events.iter().map(|event| {
+            let ready = Ready {
+                readable: event.is_readable(),
+                writable: event.is_writable(),
+                read_closed: event.is_read_closed(),
+                write_closed: event.is_write_closed(),
+                error: event.is_error(),
+            };
+            (MachineId(event.token().0), ready)
+        }));
+        Ok(())
+    }
+
+    fn interrupter(&self) -> Waker {
+        Waker::from(Arc::clone(&self.interrupter))
+    }
+
+    fn now(&self) -> Time {
+        Time::ZERO + self.origin.elapsed()
+    }
+
+    fn system_time(&self) -> SystemTime {
+        SystemTime::now()
+    }
+
+    fn registry(&self) -> Option<&mio::Registry> {
+        Some(self.poll.registry())
+    }
+
+    fn run_job(&self, workers: &Workers, job: Job) -> Result<()> {
+        workers.submit(job)
+    }
+}

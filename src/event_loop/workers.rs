@@ -1,0 +1,131 @@
+//! Threads for work that would block a loop.
+
+use super::promise::oneshot;
+use super::{Notifier, Pending, lock};
+use crate::{Error, ErrorKind, Result};
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Condvar, LazyLock, Mutex, PoisonError};
+use std::time::Duration;
+use std::{fmt, thread};
+
+const IDLE_THREAD_LIFETIME: Duration = Duration::from_secs(10);
+
+pub(crate) type Job = Box<dyn FnOnce() + Send>;
+
+/// Wraps `work` so that its result, or its panic, comes back through `notifier`. Work whose
+/// result is no longer wanted is not started.
+pub(crate) fn package<T: Send + 'static>(
+    notifier: Notifier,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> (Job, Pending<T>) {
+    let (promise, pending) = oneshot(notifier);
+    let job = move || {
+        if !promise.is_cancelled() {
+            let result = catch_unwind(AssertUnwindSafe(work));
+            // It fails if the result stopped being wanted meanwhile.
+            let _ = promise.settle(result, |result| {
+                result.map_err(|payload| Error::panic("a blocking job", &*payload))
+            });
+        }
+    };
+    (Box::new(job), pending)
+}
+
+/// A bounded pool of threads for blocking jobs. Threads start when they are needed, and end after
+/// 10 s without work. Clones share the pool.
+///
+/// Unless told otherwise, all loops of a process share one of 64 threads and 1,024 queued jobs.
+#[derive(Clone)]
+pub struct Workers(Arc<Pool>);
+
+struct Pool {
+    max_threads: usize,
+    max_queued: usize,
+    state: Mutex<State>,
+    work: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    jobs: VecDeque<Job>,
+    threads: usize,
+    running: usize,
+}
+
+impl Workers {
+    /// A pool that runs up to `threads` jobs at once, and at least one, while `queued` more wait.
+    pub fn new(threads: usize, queued: usize) -> Self {
+        Self(Arc::new(Pool {
+            max_threads: threads.max(1),
+            max_queued: queued,
+            state: Mutex::default(),
+            work: Condvar::new(),
+        }))
+    }
+
+    pub(crate) fn shared() -> Self {
+        static SHARED: LazyLock<Workers> = LazyLock::new(|| Workers::new(64, 1024));
+        SHARED.clone()
+    }
+
+    /// Refuses one more job if `unfinished` of them fill the pool.
+    pub(crate) fn admit(&self, unfinished: usize) -> Result<()> {
+        let Pool { max_threads, max_queued, .. } = *self.0;
+        if unfinished < max_threads.saturating_add(max_queued) {
+            return Ok(());
+        }
+        let message = format!(
+            "all {max_threads} workers are busy and {max_queued} jobs are queued (see Workers::new)"
+        );
+        Err(Error::new(ErrorKind::Overloaded, message).with_status(503))
+    }
+
+    pub(crate) fn submit(&self, job: Job) -> Result<()> {
+        let mut state = lock(&self.0.state);
+        let unfinished = state.running + state.jobs.len();
+        self.admit(unfinished)?;
+        if unfinished >= state.threads && state.threads < self.0.max_threads {
+            let pool = Arc::clone(&self.0);
+            match thread::Builder::new().name("detent-worker".into()).spawn(move || pool.serve()) {
+                Ok(_) => state.threads += 1,
+                Err(error) if state.threads == 0 => {
+                    return Err(Error::io("cannot start a worker thread", error));
+                }
+                Err(error) => log::warn!("cannot start another worker thread: {error}"),
+            }
+        }
+        state.jobs.push_back(job);
+        drop(state);
+        self.0.work.notify_one();
+        Ok(())
+    }
+}
+
+impl Pool {
+    fn serve(&self) {
+        let mut state = lock(&self.state);
+        loop {
+            let waited = self
+                .work
+                .wait_timeout_while(state, IDLE_THREAD_LIFETIME, |state| state.jobs.is_empty());
+            state = waited.unwrap_or_else(PoisonError::into_inner).0;
+            let Some(job) = state.jobs.pop_front() else { break };
+            state.running += 1;
+            drop(state);
+            // A job reports its own panic. This is for one in the drop of an unwanted result.
+            let _ = catch_unwind(AssertUnwindSafe(job));
+            state = lock(&self.state);
+            state.running -= 1;
+        }
+        state.threads -= 1;
+    }
+}
+
+impl fmt::Debug for Workers {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_struct("Workers").field("threads", &self.0.max_threads))
+            .field("queued", &self.0.max_queued)
+            .finish()
+    }
+}

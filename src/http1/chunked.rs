@@ -1,0 +1,167 @@
+//! The chunked transfer coding (RFC 9112 §7.1).
+//!
+//! Line ends must be CRLF here, unlike in a head: two parsers that disagree about where a chunk
+//! ends can be made to see different requests.
+
+use super::{SizeLimits, too_large};
+use crate::message::Headers;
+use crate::message::syntax::is_text_byte;
+use crate::{Error, Result};
+
+#[derive(Default)]
+pub struct ChunkDecoder {
+    state: State,
+    /// Bytes so far in the size line, or in the trailer section.
+    counted: usize,
+    trailer_line: Vec<u8>,
+    trailers: Headers,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum State {
+    #[default]
+    SizeStart,
+    Size {
+        size: u64,
+    },
+    SpaceAfterSize {
+        size: u64,
+    },
+    Extensions {
+        size: u64,
+    },
+    SizeLf {
+        size: u64,
+    },
+    Data {
+        left: u64,
+    },
+    DataCr,
+    DataLf,
+    Trailer,
+    TrailerLf,
+    Done,
+}
+
+impl ChunkDecoder {
+    pub fn is_done(&self) -> bool {
+        self.state == State::Done
+    }
+
+    pub fn take_trailers(&mut self) -> Headers {
+        std::mem::take(&mut self.trailers)
+    }
+
+    /// Appends the data in `input` to `output`, until that is `most` long, and returns how much of
+    /// `input` it used.
+    pub fn decode(
+        &mut self,
+        input: &[u8],
+        output: &mut Vec<u8>,
+        most: usize,
+        limits: &SizeLimits,
+    ) -> Result<usize> {
+        let mut used = 0;
+        while used < input.len() {
+            match self.state {
+                State::Done => break,
+                State::Data { .. } if output.len() >= most => break,
+                State::Data { left } => {
+                    let count = left.min((input.len() - used).min(most - output.len()) as u64);
+                    output.extend_from_slice(&input[used..][..count as usize]);
+                    used += count as usize;
+                    self.state = if count == left {
+                        State::DataCr
+                    } else {
+                        State::Data { left: left - count }
+                    };
+                }
+                _ => {
+                    self.state = self.step(input[used], limits)?;
+                    used += 1;
+                }
+            }
+        }
+        Ok(used)
+    }
+
+    fn step(&mut self, byte: u8, limits: &SizeLimits) -> Result<State> {
+        use State::*;
+        self.count(limits)?;
+        let digit = char::from(byte).to_digit(16).map(u64::from);
+        Ok(match (self.state, byte, digit) {
+            (SizeStart, _, Some(size)) => Size { size },
+            (SizeStart, ..) => {
+                return Err(Error::malformed("a chunk's size is missing or is not hexadecimal"));
+            }
+            (Size { size }, _, Some(digit)) => match size.checked_mul(16) {
+                Some(shifted) => Size { size: shifted + digit },
+                None => return Err(Error::malformed("a chunk's size overflows")),
+            },
+            (Size { size } | SpaceAfterSize { size }, b' ' | b'\t', _) => SpaceAfterSize { size },
+            (Size { size } | SpaceAfterSize { size }, b';', _) => Extensions { size },
+            (Size { size } | SpaceAfterSize { size } | Extensions { size }, b'\r', _) => {
+                SizeLf { size }
+            }
+            (Extensions { size }, ..) if is_text_byte(byte) => Extensions { size },
+            (SizeLf { size }, b'\n', _) => {
+                self.counted = 0;
+                if size == 0 { Trailer } else { Data { left: size } }
+            }
+            (DataCr, b'\r', _) => DataLf,
+            (DataLf, b'\n', _) => SizeStart,
+            (DataCr | DataLf, ..) => {
+                return Err(Error::malformed("a chunk's data is not followed by CRLF"));
+            }
+            (Trailer, b'\r', _) => TrailerLf,
+            (Trailer, ..) if is_text_byte(byte) => {
+                self.trailer_line.push(byte);
+                Trailer
+            }
+            (TrailerLf, b'\n', _) if self.trailer_line.is_empty() => Done,
+            (TrailerLf, b'\n', _) => {
+                self.finish_trailer()?;
+                Trailer
+            }
+            (Trailer | TrailerLf, ..) => {
+                return Err(Error::malformed(
+                    "a trailer holds a control character or does not end with CRLF",
+                ));
+            }
+            _ => {
+                return Err(Error::malformed(
+                    "a chunk's size line holds a bad character or does not end with CRLF",
+                ));
+            }
+        })
+    }
+
+    fn count(&mut self, limits: &SizeLimits) -> Result<()> {
+        let (limit, status, part, setting) = match self.state {
+            State::DataCr | State::DataLf => return Ok(()),
+            State::Trailer | State::TrailerLf => {
+                (limits.max_trailer_bytes, 431, "the trailer section", "max_trailer_bytes")
+            }
+            _ => (limits.max_chunk_line_bytes, 400, "a chunk's size line", "max_chunk_line_bytes"),
+        };
+        self.counted += 1;
+        if self.counted > limit {
+            return Err(too_large(
+                status,
+                format!("{part} is longer than {limit} bytes (see {setting})"),
+            ));
+        }
+        Ok(())
+    }
+
+    fn finish_trailer(&mut self) -> Result<()> {
+        let line = &self.trailer_line;
+        let appended = line.iter().position(|byte| *byte == b':').and_then(|colon| {
+            self.trailers.append(str::from_utf8(&line[..colon]).ok()?, &line[colon + 1..]).ok()
+        });
+        self.trailer_line.clear();
+        appended.ok_or_else(|| {
+            Error::malformed("a trailer's name is not a token followed at once by a colon")
+        })
+    }
+}

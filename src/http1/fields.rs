@@ -1,0 +1,115 @@
+//! What a head's fields say about its body and its connection (RFC 9112 §6 and §9.3).
+
+use super::Framing;
+use crate::message::Version;
+use crate::message::syntax::{decimal, is_named, list};
+use crate::{Error, Result};
+
+/// The fields that mean the same in a request and in a reply.
+#[derive(Default)]
+pub struct Controls {
+    length: Option<u64>,
+    codings: Codings,
+    close: bool,
+    keep_alive: bool,
+    connection_upgrade: bool,
+    has_upgrade: bool,
+}
+
+/// What `Transfer-Encoding` has listed so far.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Codings {
+    #[default]
+    NoField,
+    Empty,
+    Chunked,
+    Other,
+    OtherThenChunked,
+}
+
+impl Controls {
+    /// Takes note of one field, if it is one of these.
+    #[inline]
+    pub fn note(&mut self, name: &[u8], value: &[u8]) -> Result<()> {
+        if is_named(name, b"connection") {
+            self.note_connection(value);
+        } else if is_named(name, b"content-length") {
+            self.note_length(value)?;
+        } else if is_named(name, b"transfer-encoding") {
+            self.note_codings(value)?;
+        } else if is_named(name, b"upgrade") {
+            self.has_upgrade |= !value.is_empty();
+        }
+        Ok(())
+    }
+
+    fn note_connection(&mut self, value: &[u8]) {
+        if is_named(value, b"keep-alive") {
+            self.keep_alive = true;
+            return;
+        }
+        for option in list(value) {
+            self.close |= option.eq_ignore_ascii_case(b"close");
+            self.keep_alive |= option.eq_ignore_ascii_case(b"keep-alive");
+            self.connection_upgrade |= option.eq_ignore_ascii_case(b"upgrade");
+        }
+    }
+
+    fn note_length(&mut self, value: &[u8]) -> Result<()> {
+        for digits in value.split(|byte| *byte == b',') {
+            let length = decimal(digits.trim_ascii())
+                .ok_or_else(|| Error::malformed("Content-Length is not a number of bytes"))?;
+            if self.length.replace(length).is_some_and(|earlier| earlier != length) {
+                return Err(Error::malformed("Content-Length has differing values"));
+            }
+        }
+        Ok(())
+    }
+
+    fn note_codings(&mut self, value: &[u8]) -> Result<()> {
+        if self.codings == Codings::NoField {
+            self.codings = Codings::Empty;
+        }
+        for coding in list(value) {
+            self.codings = match (self.codings, coding.eq_ignore_ascii_case(b"chunked")) {
+                (Codings::Chunked | Codings::OtherThenChunked, _) => {
+                    return Err(Error::malformed(
+                        "Transfer-Encoding must have chunked last, and once",
+                    ));
+                }
+                (Codings::Other, true) => Codings::OtherThenChunked,
+                (_, true) => Codings::Chunked,
+                (_, false) => Codings::Other,
+            };
+        }
+        Ok(())
+    }
+
+    /// How the fields frame the body, if they do.
+    #[inline]
+    pub fn framing(&self, version: Version) -> Result<Option<Framing>> {
+        let cause = match (self.codings, self.length) {
+            (Codings::NoField, length) => return Ok(length.map(Framing::Length)),
+            (_, Some(_)) => "Content-Length and Transfer-Encoding cannot come together",
+            _ if version == Version::Http10 => "HTTP/1.0 has no Transfer-Encoding",
+            (Codings::Chunked, _) => return Ok(Some(Framing::Chunked)),
+            (Codings::Empty | Codings::Other, _) => "Transfer-Encoding must end with chunked",
+            (Codings::OtherThenChunked, _) => {
+                return Err(Error::malformed("no transfer coding but chunked is supported")
+                    .with_status(501));
+            }
+        };
+        Err(Error::malformed(cause))
+    }
+
+    /// Whether the sender is willing to use the connection again.
+    #[inline]
+    pub fn keeps_alive(&self, version: Version) -> bool {
+        !self.close && (version != Version::Http10 || self.keep_alive)
+    }
+
+    #[inline]
+    pub fn upgrades(&self, version: Version) -> bool {
+        self.has_upgrade && self.connection_upgrade && version != Version::Http10
+    }
+}

@@ -1,0 +1,54 @@
+//! An event-loop HTTP server on a state-machine core, with no async runtime.
+//!
+//! ```no_run
+//! use detent::{Reply, Server};
+//!
+//! fn main() -> detent::Result<()> {
+//!     Server::bind("127.0.0.1:3000")?.run(detent::from_fn(|request, _body| {
+//!         Reply::text(format!("You asked for {}\n", request.path()))
+//!     }))
+//! }
+//! ```
+//!
+//! | To | Start at |
+//! |---|---|
+//! | answer requests with a closure | [`from_fn`], [`blocking_fn`] |
+//! | stream, wait or upgrade | [`Handler`], [`Exchange`] |
+//! | listen, set limits and shut down | [`Server`], [`Listener`], [`Config`] |
+//! | serve over your own stream and clock | [`Connection`] |
+//! | run state machines that are not HTTP | [`Machine`], [`Loop`] |
+//!
+//! A [`Response`] is a state machine's transition. The HTTP message that answers a request is a
+//! [`Reply`].
+
+#[cfg(not(unix))]
+compile_error!("detent runs on Unix-like systems only");
+
+mod error;
+mod event_loop;
+pub mod handlers;
+mod http1;
+mod message;
+mod server;
+#[cfg(feature = "sim")]
+pub mod sim;
+mod transport;
+
+pub use error::{Error, ErrorKind, Result};
+pub use event_loop::{
+    Event, Loop, Machine, Notifier, Pending, Ready, Response, Scope, Shutdown, Time, Workers,
+    channel,
+};
+pub use handlers::{blocking_fn, from_fn};
+pub use message::{
+    Body, Headers, HttpDate, OwnedRequest, Reply, Request, ServerEvent, Version, percent_decode,
+};
+pub use server::{
+    Config, Connection, Counters, Exchange, Handler, Outcome, Resume, Server, Status, Versions,
+};
+#[cfg(feature = "tls")]
+pub use transport::tls;
+pub use transport::{Listener, TlsInfo};
+
+/// The version of mio whose sources a [`Scope`] registers.
+pub use mio;

@@ -1,0 +1,134 @@
+//! A body that is known whole.
+
+use crate::transport::{FileRange, Payload};
+use crate::{Error, Result};
+use bytes::Bytes;
+use std::borrow::Cow;
+use std::fs::File;
+use std::ops::{Bound, RangeBounds};
+use std::sync::Arc;
+
+/// A whole body: static, owned or shared bytes, or part of a file. Large ones are sent from where
+/// they are, with no copy.
+///
+/// Strings, byte vectors, static slices and [`Bytes`] convert into it.
+#[derive(Clone, Debug)]
+pub struct Body(pub(crate) Payload);
+
+impl Body {
+    /// No bytes.
+    #[inline]
+    pub const fn empty() -> Self {
+        Self(Payload::Static(&[]))
+    }
+
+    /// A range of a regular file, `..` for all of it. On Linux it goes to a plain socket by
+    /// `sendfile`. If the file shrinks meanwhile, the message is aborted.
+    ///
+    /// # Errors
+    /// If it is not a regular file, since a pipe or a device could block the loop, or if the range
+    /// is not within it.
+    pub fn file(file: impl Into<Arc<File>>, range: impl RangeBounds<u64>) -> Result<Self> {
+        let file = file.into();
+        let metadata =
+            file.metadata().map_err(|error| Error::io("cannot inspect a file to send", error))?;
+        if !metadata.is_file() {
+            return Err(Error::misuse("only a regular file can be a body"));
+        }
+        let size = metadata.len();
+        let start = match range.start_bound() {
+            Bound::Included(first) => *first,
+            Bound::Excluded(before) => before.saturating_add(1),
+            Bound::Unbounded => 0,
+        };
+        let end = match range.end_bound() {
+            Bound::Included(last) => last.saturating_add(1),
+            Bound::Excluded(end) => *end,
+            Bound::Unbounded => size,
+        };
+        if start > end || end > size {
+            return Err(Error::misuse(format!(
+                "the range {start}..{end} is not within a file of {size} bytes"
+            )));
+        }
+        Ok(Self(Payload::File(FileRange { file, offset: start, length: end - start })))
+    }
+
+    /// The length in bytes.
+    #[inline]
+    pub fn len(&self) -> u64 {
+        self.0.len()
+    }
+
+    /// Whether the length is 0.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The bytes, unless they are in a file.
+    #[inline]
+    pub fn as_bytes(&self) -> Option<&[u8]> {
+        self.0.in_memory()
+    }
+}
+
+impl Default for Body {
+    fn default() -> Self {
+        Self::empty()
+    }
+}
+
+impl From<()> for Body {
+    fn from((): ()) -> Self {
+        Self::empty()
+    }
+}
+
+impl From<&'static [u8]> for Body {
+    #[inline]
+    fn from(bytes: &'static [u8]) -> Self {
+        Self(Payload::Static(bytes))
+    }
+}
+
+impl<const N: usize> From<&'static [u8; N]> for Body {
+    #[inline]
+    fn from(bytes: &'static [u8; N]) -> Self {
+        Self(Payload::Static(bytes))
+    }
+}
+
+impl From<&'static str> for Body {
+    #[inline]
+    fn from(text: &'static str) -> Self {
+        text.as_bytes().into()
+    }
+}
+
+impl From<Vec<u8>> for Body {
+    #[inline]
+    fn from(bytes: Vec<u8>) -> Self {
+        Self(Payload::Owned(bytes))
+    }
+}
+
+impl From<String> for Body {
+    #[inline]
+    fn from(text: String) -> Self {
+        text.into_bytes().into()
+    }
+}
+
+impl From<Cow<'_, [u8]>> for Body {
+    fn from(bytes: Cow<'_, [u8]>) -> Self {
+        bytes.into_owned().into()
+    }
+}
+
+impl From<Bytes> for Body {
+    #[inline]
+    fn from(bytes: Bytes) -> Self {
+        Self(Payload::Shared(bytes))
+    }
+}

@@ -1,0 +1,211 @@
+//! An owned list of header fields.
+
+use super::syntax::{self, is_named};
+use crate::{Error, Result};
+use std::cell::RefCell;
+use std::fmt;
+
+const MAX_SPARE_BUFFERS: usize = 8;
+const MAX_SPARE_CAPACITY: usize = 8 * 1024;
+
+thread_local! {
+    /// Memory of dropped lists, so that a warm thread builds a reply without allocating.
+    static SPARE: RefCell<Vec<Vec<u8>>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Header or trailer fields, in order. Names are compared without regard to case and values are
+/// bytes. Every field in it is valid, so none can break out of its line.
+///
+/// ```
+/// let mut headers = detent::Headers::new();
+/// headers.append("X-Sum", "9")?;
+/// assert_eq!(headers.get("x-sum"), Some(&b"9"[..]));
+/// assert!(headers.append("Location", "/\r\nSet-Cookie: a=b").is_err());
+/// # Ok::<(), detent::Error>(())
+/// ```
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct Headers {
+    /// `name: value\r\n` for each field.
+    lines: Vec<u8>,
+    /// Whether a field may be one that the library looks at. Most lists need no search.
+    has_managed: bool,
+}
+
+impl Headers {
+    /// An empty list.
+    #[inline]
+    pub const fn new() -> Self {
+        Self { lines: Vec::new(), has_managed: false }
+    }
+
+    /// Adds a field after the others, without the spaces around its value.
+    ///
+    /// # Errors
+    /// If the name is not a token, or the value holds a control character other than tab.
+    #[inline]
+    pub fn append(&mut self, name: &str, value: impl AsRef<[u8]>) -> Result<()> {
+        let value = value.as_ref();
+        if !(syntax::is_token(name.as_bytes()) && syntax::is_text(value)) {
+            return Err(invalid_field(name));
+        }
+        self.append_valid(name, value.trim_ascii());
+        Ok(())
+    }
+
+    /// Adds a field that a parser has checked.
+    #[inline]
+    pub(crate) fn append_valid(&mut self, name: &str, value: &[u8]) {
+        if self.lines.capacity() == 0 {
+            self.lines = spare_buffer();
+        }
+        self.has_managed |= is_managed(name.as_bytes());
+        self.lines.reserve(name.len() + value.len() + 4);
+        self.lines.extend_from_slice(name.as_bytes());
+        self.lines.extend_from_slice(b": ");
+        self.lines.extend_from_slice(value);
+        self.lines.extend_from_slice(b"\r\n");
+    }
+
+    /// The value of the first field with this name.
+    pub fn get(&self, name: &str) -> Option<&[u8]> {
+        self.iter()
+            .find(|(candidate, _)| candidate.eq_ignore_ascii_case(name))
+            .map(|(_, value)| value)
+    }
+
+    /// Every field's name and value, in order.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &[u8])> + Clone {
+        self.lines.split(|byte| *byte == b'\n').filter_map(|line| {
+            let colon = line.iter().position(|byte| *byte == b':')?;
+            Some((str::from_utf8(&line[..colon]).ok()?, line.get(colon + 2..line.len() - 1)?))
+        })
+    }
+
+    /// Keeps only the fields for which `keep` is true.
+    pub fn retain(&mut self, mut keep: impl FnMut(&str, &[u8]) -> bool) {
+        let mut kept = Self::new();
+        for (name, value) in self.iter().filter(|(name, value)| keep(name, value)) {
+            kept.append_valid(name, value);
+        }
+        *self = kept;
+    }
+
+    /// Whether there are no fields.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.lines.is_empty()
+    }
+
+    /// Moves the fields of `other` after these.
+    pub(crate) fn take_from(&mut self, other: &mut Self) {
+        if self.lines.capacity() == 0 {
+            self.lines = spare_buffer();
+        }
+        self.lines.append(&mut other.lines);
+        self.has_managed |= std::mem::take(&mut other.has_managed);
+    }
+
+    #[inline]
+    pub(crate) fn as_lines(&self) -> &[u8] {
+        &self.lines
+    }
+
+    /// [`Self::get`] for `Date` or `Upgrade`, at no cost when the list has no such field.
+    #[inline]
+    pub(crate) fn has_managed(&self, name: &str) -> bool {
+        self.has_managed && self.get(name).is_some()
+    }
+
+    /// Takes out the fields that frame a message or steer its connection, which the library
+    /// writes itself, and returns what they asked for.
+    #[inline]
+    pub(crate) fn take_framing(&mut self) -> Result<FramingWishes> {
+        if self.has_managed { self.remove_framing() } else { Ok(FramingWishes::default()) }
+    }
+
+    fn remove_framing(&mut self) -> Result<FramingWishes> {
+        let mut wishes = FramingWishes::default();
+        for (name, value) in self.iter() {
+            let name = name.as_bytes();
+            if is_named(name, b"content-length") {
+                let length = syntax::decimal(value)
+                    .filter(|length| wishes.length.is_none_or(|first| first == *length));
+                wishes.length =
+                    Some(length.ok_or_else(|| Error::misuse("Content-Length must be one number"))?);
+            } else if is_named(name, b"transfer-encoding")
+                && !value.eq_ignore_ascii_case(b"chunked")
+            {
+                return Err(Error::misuse(
+                    "Transfer-Encoding is chosen by the library; use Content-Encoding",
+                ));
+            } else if is_named(name, b"connection") {
+                wishes.close |=
+                    syntax::list(value).any(|option| option.eq_ignore_ascii_case(b"close"));
+            }
+        }
+        self.retain(|name, _| !is_framing(name.as_bytes()));
+        Ok(wishes)
+    }
+
+    /// Whether any field frames a message or steers its connection.
+    pub(crate) fn has_framing(&self) -> bool {
+        self.has_managed && self.iter().any(|(name, _)| is_framing(name.as_bytes()))
+    }
+}
+
+/// What a caller's `Content-Length` and `Connection` fields said.
+#[derive(Default)]
+pub(crate) struct FramingWishes {
+    pub length: Option<u64>,
+    pub close: bool,
+}
+
+#[inline]
+fn is_framing(name: &[u8]) -> bool {
+    is_named(name, b"content-length")
+        || is_named(name, b"transfer-encoding")
+        || is_named(name, b"connection")
+        || is_named(name, b"keep-alive")
+}
+
+#[inline]
+fn is_managed(name: &[u8]) -> bool {
+    is_framing(name) || is_named(name, b"date") || is_named(name, b"upgrade")
+}
+
+#[cold]
+fn invalid_field(name: &str) -> Error {
+    Error::misuse(match syntax::is_token(name.as_bytes()) {
+        true => format!("the value of {name} holds a control character, such as CR, LF or NUL"),
+        false => format!("{name:?} is not a valid field name"),
+    })
+}
+
+#[inline]
+fn spare_buffer() -> Vec<u8> {
+    SPARE.try_with(|spare| spare.borrow_mut().pop()).ok().flatten().unwrap_or_default()
+}
+
+impl Drop for Headers {
+    #[inline]
+    fn drop(&mut self) {
+        if (1..=MAX_SPARE_CAPACITY).contains(&self.lines.capacity()) {
+            // It fails only while the thread ends, when freeing is right.
+            let _ = SPARE.try_with(|spare| {
+                let mut spare = spare.borrow_mut();
+                if spare.len() < MAX_SPARE_BUFFERS {
+                    self.lines.clear();
+                    spare.push(std::mem::take(&mut self.lines));
+                }
+            });
+        }
+    }
+}
+
+impl fmt::Debug for Headers {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map()
+            .entries(self.iter().map(|(name, value)| (name, String::from_utf8_lossy(value))))
+            .finish()
+    }
+}

@@ -1,0 +1,207 @@
+//! The message that answers a request.
+
+use super::{Body, Headers, syntax};
+use crate::{Error, Result};
+
+/// A status, header fields and a body.
+///
+/// The library writes `Content-Length`, `Transfer-Encoding`, `Connection` and, unless there is
+/// one, `Date`. A `Connection: close` of yours is honoured, and a `Content-Length` is checked.
+///
+/// Building never fails: a bad field is remembered, and is the error of the call that would have
+/// sent it.
+///
+/// ```
+/// let reply = detent::Reply::new(201)
+///     .with_header("Content-Type", "application/json")
+///     .with_body(r#"{"id":7}"#);
+/// assert_eq!((reply.status(), reply.reason()), (201, "Created"));
+/// ```
+#[derive(Clone, Debug)]
+#[must_use = "a reply does nothing until it is sent"]
+pub struct Reply {
+    status: u16,
+    pub(crate) headers: Headers,
+    pub(crate) body: Body,
+    rare: Option<Box<Rare>>,
+}
+
+/// Behind a pointer, to keep the usual reply cheap to move and drop.
+#[derive(Clone, Debug, Default)]
+struct Rare {
+    reason: Option<String>,
+    fault: Option<Error>,
+}
+
+impl Reply {
+    /// A reply with this status, no fields and no body.
+    #[inline]
+    pub fn new(status: u16) -> Self {
+        Self { status, headers: Headers::new(), body: Body::empty(), rare: None }
+    }
+
+    /// 200, with a body of plain UTF-8 text.
+    #[inline]
+    pub fn text(body: impl Into<Body>) -> Self {
+        let mut reply = Self::new(200).with_body(body);
+        reply.headers.append_valid("Content-Type", b"text/plain; charset=utf-8");
+        reply
+    }
+
+    /// Replaces the status.
+    #[inline]
+    pub fn with_status(mut self, status: u16) -> Self {
+        self.status = status;
+        self
+    }
+
+    /// Adds a field, as [`Headers::append`] does.
+    #[inline]
+    pub fn with_header(mut self, name: &str, value: impl AsRef<[u8]>) -> Self {
+        if let Err(error) = self.headers.append(name, value) {
+            self.remember(error);
+        }
+        self
+    }
+
+    /// Replaces the body.
+    #[inline]
+    pub fn with_body(mut self, body: impl Into<Body>) -> Self {
+        self.body = body.into();
+        self
+    }
+
+    /// Replaces the status's usual reason phrase. HTTP/2 has none.
+    pub fn with_reason(mut self, reason: impl Into<String>) -> Self {
+        let reason = reason.into();
+        if syntax::is_text(reason.as_bytes()) {
+            self.rare.get_or_insert_default().reason = Some(reason);
+        } else {
+            self.remember(Error::misuse(
+                "the reason phrase holds a control character, such as CR, LF or NUL",
+            ));
+        }
+        self
+    }
+
+    /// The status code.
+    #[inline]
+    pub fn status(&self) -> u16 {
+        self.status
+    }
+
+    /// The reason phrase, which is empty for a status that has no usual one.
+    pub fn reason(&self) -> &str {
+        self.custom_reason().unwrap_or_else(|| standard_reason(self.status))
+    }
+
+    /// The value of the first field with this name.
+    pub fn header(&self, name: &str) -> Option<&[u8]> {
+        self.headers.get(name)
+    }
+
+    /// All the fields.
+    pub fn headers(&self) -> &Headers {
+        &self.headers
+    }
+
+    /// All the fields, to change.
+    pub fn headers_mut(&mut self) -> &mut Headers {
+        &mut self.headers
+    }
+
+    /// The body.
+    pub fn body(&self) -> &Body {
+        &self.body
+    }
+
+    #[inline]
+    pub(crate) fn custom_reason(&self) -> Option<&str> {
+        self.rare.as_ref()?.reason.as_deref()
+    }
+
+    /// The first mistake that was made in building it.
+    #[inline]
+    pub(crate) fn check(&self) -> Result<()> {
+        self.rare.as_ref().and_then(|rare| rare.fault.clone()).map_or(Ok(()), Err)
+    }
+
+    #[cold]
+    fn remember(&mut self, fault: Error) {
+        self.rare.get_or_insert_default().fault.get_or_insert(fault);
+    }
+}
+
+/// Lets a closure that cannot fail return a bare reply.
+impl From<Reply> for Result<Reply> {
+    #[inline]
+    fn from(reply: Reply) -> Self {
+        Ok(reply)
+    }
+}
+
+pub(crate) fn standard_reason(status: u16) -> &'static str {
+    match status {
+        100 => "Continue",
+        101 => "Switching Protocols",
+        102 => "Processing",
+        103 => "Early Hints",
+        200 => "OK",
+        201 => "Created",
+        202 => "Accepted",
+        203 => "Non-Authoritative Information",
+        204 => "No Content",
+        205 => "Reset Content",
+        206 => "Partial Content",
+        207 => "Multi-Status",
+        208 => "Already Reported",
+        226 => "IM Used",
+        300 => "Multiple Choices",
+        301 => "Moved Permanently",
+        302 => "Found",
+        303 => "See Other",
+        304 => "Not Modified",
+        305 => "Use Proxy",
+        307 => "Temporary Redirect",
+        308 => "Permanent Redirect",
+        400 => "Bad Request",
+        401 => "Unauthorized",
+        402 => "Payment Required",
+        403 => "Forbidden",
+        404 => "Not Found",
+        405 => "Method Not Allowed",
+        406 => "Not Acceptable",
+        407 => "Proxy Authentication Required",
+        408 => "Request Timeout",
+        409 => "Conflict",
+        410 => "Gone",
+        411 => "Length Required",
+        412 => "Precondition Failed",
+        413 => "Content Too Large",
+        414 => "URI Too Long",
+        415 => "Unsupported Media Type",
+        416 => "Range Not Satisfiable",
+        417 => "Expectation Failed",
+        421 => "Misdirected Request",
+        422 => "Unprocessable Content",
+        423 => "Locked",
+        424 => "Failed Dependency",
+        425 => "Too Early",
+        426 => "Upgrade Required",
+        428 => "Precondition Required",
+        429 => "Too Many Requests",
+        431 => "Request Header Fields Too Large",
+        451 => "Unavailable For Legal Reasons",
+        500 => "Internal Server Error",
+        501 => "Not Implemented",
+        502 => "Bad Gateway",
+        503 => "Service Unavailable",
+        504 => "Gateway Timeout",
+        505 => "HTTP Version Not Supported",
+        506 => "Variant Also Negotiates",
+        507 => "Insufficient Storage",
+        508 => "Loop Detected",
+        511 => "Network Authentication Required",
+        _ => "",
+    }
+}

@@ -1,0 +1,202 @@
+//! A request's head, borrowed or owned.
+
+use super::{Headers, decode, target};
+use std::borrow::Cow;
+use std::fmt;
+
+/// The version of HTTP that a message came in. It displays as `HTTP/1.1` and the like.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Version {
+    /// HTTP/1.0
+    Http10,
+    /// HTTP/1.1
+    #[default]
+    Http11,
+    /// HTTP/2
+    Http2,
+}
+
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Http10 => "HTTP/1.0",
+            Self::Http11 => "HTTP/1.1",
+            Self::Http2 => "HTTP/2",
+        })
+    }
+}
+
+/// A request's head. It borrows the read buffer, so it lasts for one call; keep
+/// [`to_owned`](Self::to_owned) for later. The body comes through the
+/// [`Exchange`](crate::Exchange).
+///
+/// Nothing is decoded or normalised until you ask.
+#[derive(Clone)]
+pub struct Request<'a> {
+    pub(crate) method: &'a str,
+    pub(crate) target: &'a str,
+    pub(crate) version: Version,
+    pub(crate) fields: Fields<'a>,
+    pub(crate) body_length: Option<u64>,
+    pub(crate) origin: &'a Origin,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Fields<'a> {
+    Parsed(&'a [httparse::Header<'a>]),
+    Owned(&'a Headers),
+}
+
+/// What fills in the target URI where a request is silent.
+#[derive(Clone, Debug)]
+pub(crate) struct Origin {
+    pub scheme: &'static str,
+    pub authority: Cow<'static, str>,
+}
+
+impl<'a> Request<'a> {
+    /// The method, such as `"GET"`. Methods are case-sensitive.
+    #[inline]
+    pub fn method(&self) -> &'a str {
+        self.method
+    }
+
+    /// The target exactly as it was sent.
+    #[inline]
+    pub fn target(&self) -> &'a str {
+        self.target
+    }
+
+    /// The target's path, still percent-encoded. It starts with `/`, except that it is `*` for
+    /// `OPTIONS *` and empty for `CONNECT`.
+    #[inline]
+    pub fn path(&self) -> &'a str {
+        target::path_and_query(self.target).0
+    }
+
+    /// What follows the target's `?`, still encoded.
+    pub fn query(&self) -> Option<&'a str> {
+        target::path_and_query(self.target).1
+    }
+
+    /// The query's names and values, decoded as a form is: `+` is a space, and bytes that are not
+    /// UTF-8 become U+FFFD.
+    pub fn query_pairs(&self) -> impl Iterator<Item = (Cow<'a, str>, Cow<'a, str>)> + use<'a> {
+        decode::form_pairs(self.query().unwrap_or_default())
+    }
+
+    /// The decoded value of the first query pair with this name.
+    pub fn query_value(&self, name: &str) -> Option<Cow<'a, str>> {
+        self.query_pairs().find(|(candidate, _)| candidate == name).map(|(_, value)| value)
+    }
+
+    /// The version of HTTP.
+    #[inline]
+    pub fn version(&self) -> Version {
+        self.version
+    }
+
+    /// Every field's name and value, in order. The case of names is not promised.
+    pub fn headers(&self) -> impl Iterator<Item = (&'a str, &'a [u8])> + Clone + use<'a> {
+        let (parsed, owned) = match self.fields {
+            Fields::Parsed(fields) => (fields, None),
+            Fields::Owned(fields) => (&[][..], Some(fields)),
+        };
+        parsed
+            .iter()
+            .map(|field| (field.name, field.value))
+            .chain(owned.into_iter().flat_map(Headers::iter))
+    }
+
+    /// The value of the first field with this name, in any case.
+    pub fn header(&self, name: &str) -> Option<&'a [u8]> {
+        self.headers()
+            .find(|(candidate, _)| candidate.eq_ignore_ascii_case(name))
+            .map(|(_, value)| value)
+    }
+
+    /// [`header`](Self::header), if its value is UTF-8.
+    pub fn header_str(&self, name: &str) -> Option<&'a str> {
+        str::from_utf8(self.header(name)?).ok()
+    }
+
+    /// The body's length: 0 if there is none, and `None` if it is not known until it ends.
+    #[inline]
+    pub fn body_length(&self) -> Option<u64> {
+        self.body_length
+    }
+
+    /// The target URI's scheme: that of an absolute target, or else the connection's. A peer can
+    /// write any; [`Exchange::tls`](crate::Exchange::tls) says whether it is encrypted.
+    pub fn scheme(&self) -> &'a str {
+        target::split_absolute(self.target).map_or(self.origin.scheme, |absolute| absolute.scheme)
+    }
+
+    /// The target URI's host and optional port: from the target if it has them, or else `Host`,
+    /// or else [`Config::default_authority`](crate::Config::default_authority).
+    pub fn authority(&self) -> &'a str {
+        if self.method == "CONNECT" {
+            return self.target;
+        }
+        (target::split_absolute(self.target).map(|absolute| absolute.authority))
+            .or_else(|| self.header_str("host").filter(|host| !host.is_empty()))
+            .unwrap_or(&self.origin.authority)
+    }
+
+    /// A copy that can be kept, or sent to another thread.
+    pub fn to_owned(&self) -> OwnedRequest {
+        let mut headers = Headers::new();
+        for (name, value) in self.headers() {
+            headers.append_valid(name, value);
+        }
+        OwnedRequest {
+            method: self.method.into(),
+            target: self.target.into(),
+            version: self.version,
+            headers,
+            body_length: self.body_length,
+            origin: self.origin.clone(),
+        }
+    }
+}
+
+impl fmt::Debug for Request<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // The fields are left out because they hold credentials.
+        (f.debug_struct("Request").field("method", &self.method).field("target", &self.target))
+            .field("version", &self.version)
+            .finish_non_exhaustive()
+    }
+}
+
+/// A request's head that borrows nothing, from [`Request::to_owned`].
+#[derive(Clone)]
+pub struct OwnedRequest {
+    method: Box<str>,
+    target: Box<str>,
+    version: Version,
+    headers: Headers,
+    body_length: Option<u64>,
+    origin: Origin,
+}
+
+impl OwnedRequest {
+    /// The request, to read or to hand to a handler.
+    pub fn as_request(&self) -> Request<'_> {
+        Request {
+            method: &self.method,
+            target: &self.target,
+            version: self.version,
+            fields: Fields::Owned(&self.headers),
+            body_length: self.body_length,
+            origin: &self.origin,
+        }
+    }
+}
+
+impl fmt::Debug for OwnedRequest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.as_request().fmt(f)
+    }
+}

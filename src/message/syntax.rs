@@ -1,0 +1,67 @@
+//! The small pieces of RFC 9110's grammar that every version shares.
+
+use crate::{Error, Result};
+
+/// A table of the ASCII letters and digits, and `others`.
+pub const fn alphanumerics_and(others: &[u8]) -> [bool; 256] {
+    let mut table = [false; 256];
+    let mut index = 0;
+    while index < 256 {
+        table[index] = (index as u8).is_ascii_alphanumeric();
+        index += 1;
+    }
+    index = 0;
+    while index < others.len() {
+        table[others[index] as usize] = true;
+        index += 1;
+    }
+    table
+}
+
+const TOKEN: [bool; 256] = alphanumerics_and(b"!#$%&'*+-.^_`|~");
+
+#[inline]
+pub fn is_token(bytes: &[u8]) -> bool {
+    !bytes.is_empty() && bytes.iter().all(|byte| TOKEN[usize::from(*byte)])
+}
+
+#[inline]
+pub fn is_text_byte(byte: u8) -> bool {
+    (byte >= b' ' && byte != 0x7f) || byte == b'\t'
+}
+
+/// Whether `bytes` can be a field value or a reason phrase.
+#[inline]
+pub fn is_text(bytes: &[u8]) -> bool {
+    // Without an early exit the compiler checks many bytes at a time.
+    bytes.iter().fold(true, |valid, byte| valid & is_text_byte(*byte))
+}
+
+/// Whether the token `name` is `lowercase` in any case. Setting one bit lowers a letter and keeps
+/// `-`, and turns no other token byte into either, which makes this a few word-sized steps.
+#[inline]
+pub fn is_named<const N: usize>(name: &[u8], lowercase: &[u8; N]) -> bool {
+    <&[u8; N]>::try_from(name).is_ok_and(|name| name.map(|byte| byte | 0x20) == *lowercase)
+}
+
+/// The elements of a comma-separated list, without the empty ones.
+pub fn list(value: &[u8]) -> impl Iterator<Item = &[u8]> {
+    value.split(|byte| *byte == b',').map(<[u8]>::trim_ascii).filter(|element| !element.is_empty())
+}
+
+/// Digits and nothing else, unlike `str::parse`, which takes a sign.
+pub fn decimal(digits: &[u8]) -> Option<u64> {
+    let add_digit = |sum: u64, byte: &u8| {
+        sum.checked_mul(10)?.checked_add(char::from(*byte).to_digit(10)?.into())
+    };
+    digits.iter().try_fold(0, add_digit).filter(|_| !digits.is_empty())
+}
+
+/// Whether the value of `Expect` asks for `100 Continue`. Any other expectation is refused.
+pub fn expects_continue(value: &[u8]) -> Result<bool> {
+    if list(value).all(|expectation| expectation.eq_ignore_ascii_case(b"100-continue")) {
+        Ok(list(value).next().is_some())
+    } else {
+        Err(Error::malformed("no expectation but 100-continue is supported").with_status(417))
+    }
+}

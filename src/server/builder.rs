@@ -1,0 +1,149 @@
+//! Puts listeners, a configuration and a handler together.
+
+use super::link::{Station, descriptor_share};
+use super::{Config, Counters, Handler, dealer};
+use crate::event_loop::{Loop, Shutdown};
+use crate::transport::Listener;
+use crate::{Error, Result};
+use std::fmt;
+use std::net::{SocketAddr, ToSocketAddrs};
+
+/// Listeners and a configuration, ready to serve a [`Handler`]. It is `Send`, so it can be made on
+/// one thread and run on another.
+///
+/// ```
+/// use detent::{Reply, Server};
+///
+/// let server = Server::bind("127.0.0.1:0")?;
+/// println!("listening on {}", server.url());
+/// let shutdown = server.shutdown_handle();
+/// let thread = std::thread::spawn(|| server.run(detent::from_fn(|_, _| Reply::text("up"))));
+///
+/// shutdown.request();
+/// thread.join().unwrap()?;
+/// # Ok::<(), detent::Error>(())
+/// ```
+#[derive(Debug)]
+#[must_use = "a server does nothing until it is run"]
+pub struct Server {
+    /// Never empty.
+    listeners: Vec<Listener>,
+    config: Config,
+    counters: Counters,
+    shutdown: Shutdown,
+}
+
+impl Server {
+    /// A server on one TCP address. Connections queue from now on.
+    ///
+    /// # Errors
+    /// As for [`Listener::tcp`].
+    pub fn bind(address: impl ToSocketAddrs + fmt::Debug) -> Result<Self> {
+        Listener::tcp(address).map(Self::new)
+    }
+
+    /// A server on any listener.
+    pub fn new(listener: Listener) -> Self {
+        Self {
+            listeners: vec![listener],
+            config: Config::new(),
+            counters: Counters::new(),
+            shutdown: Shutdown::new(),
+        }
+    }
+
+    /// Adds a listener, for the same handler and under the same limits.
+    pub fn listen(mut self, listener: Listener) -> Self {
+        self.listeners.push(listener);
+        self
+    }
+
+    /// Replaces the default limits, settings and observers.
+    pub fn config(mut self, config: Config) -> Self {
+        self.config = config;
+        self
+    }
+
+    /// The first listener's URL, such as `http://127.0.0.1:3000`.
+    pub fn url(&self) -> String {
+        self.listeners[0].to_string()
+    }
+
+    /// The first listener's address, unless it is a Unix socket.
+    pub fn local_addr(&self) -> Option<SocketAddr> {
+        self.listeners[0].local_addr()
+    }
+
+    /// A handle that shuts this server down from any thread. It stops accepting, closes unused and
+    /// idle connections, tells waiting handlers, answers with `Connection: close`, and aborts what
+    /// is left after [`Config::shutdown_timeout`].
+    pub fn shutdown_handle(&self) -> Shutdown {
+        self.shutdown.clone()
+    }
+
+    /// A live view of this server's totals.
+    pub fn counters(&self) -> Counters {
+        self.counters.clone()
+    }
+
+    /// Serves on this thread until it is shut down.
+    ///
+    /// # Errors
+    /// If the configuration cannot be served, or the operating system fails the loop. No peer can
+    /// cause one.
+    pub fn run(self, handler: impl Handler) -> Result<()> {
+        let mut event_loop = Loop::new()?;
+        event_loop.obey(self.shutdown_handle());
+        event_loop.set_shutdown_timeout(self.config.shutdown_timeout);
+        self.spawn(&mut event_loop, handler)?;
+        event_loop.run()
+    }
+
+    /// Serves on a loop of yours, beside other servers and machines. The loop's shutdown stops
+    /// this server too; the server's own handle stops only it.
+    ///
+    /// # Errors
+    /// If the configuration cannot be served, or a listener cannot be registered.
+    pub fn spawn(mut self, event_loop: &mut Loop, handler: impl Handler) -> Result<()> {
+        self.prepare()?;
+        let station = Station::new(handler, self.config, &self.counters, descriptor_share(1));
+        self.listeners
+            .into_iter()
+            .try_for_each(|listener| station.listen(Box::new(listener), &self.shutdown, event_loop))
+    }
+
+    /// Serves on `loops` new threads until it is shut down, with a handler from `make_handler` on
+    /// each. This thread accepts, and deals the connections to them in turn.
+    /// [`std::thread::available_parallelism`] gives one for each core.
+    ///
+    /// # Errors
+    /// As for [`run`](Self::run), and if `loops` is 0, a thread cannot start or `make_handler`
+    /// panics. The other loops are then shut down.
+    pub fn run_threads<H: Handler>(
+        mut self,
+        loops: usize,
+        make_handler: impl Fn() -> H + Sync,
+    ) -> Result<()> {
+        self.prepare()?;
+        if loops == 0 {
+            return Err(Error::misuse("a server needs at least one loop"));
+        }
+        dealer::run(
+            self.listeners,
+            loops,
+            &self.config,
+            &self.counters,
+            &self.shutdown,
+            &make_handler,
+        )
+    }
+
+    fn prepare(&mut self) -> Result<()> {
+        self.config.check()?;
+        for listener in &mut self.listeners {
+            listener.layer =
+                listener.layer.take().map(|layer| layer.offering(self.config.alpn_protocols()));
+        }
+        Ok(())
+    }
+}

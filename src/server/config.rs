@@ -1,0 +1,300 @@
+//! A server's limits, settings and observers.
+
+use super::{Outcome, h2};
+use crate::event_loop::Workers;
+use crate::http1::SizeLimits;
+use crate::message::{Reply, target};
+use crate::{Error, Result};
+use std::borrow::Cow;
+use std::fmt;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// Which versions of HTTP a server speaks. A request in another gets a 505.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Versions {
+    /// HTTP/1, and HTTP/2 with the feature `http2`.
+    All,
+    /// HTTP/1.0 and 1.1.
+    Http1Only,
+    /// HTTP/2, which needs the feature `http2`.
+    Http2Only,
+}
+
+type ErrorObserver = dyn Fn(&Error, Option<SocketAddr>) + Send + Sync;
+type OutcomeObserver = dyn Fn(&Outcome<'_>) + Send + Sync;
+type ErrorReply = dyn Fn(&Error, Reply) -> Reply + Send + Sync;
+
+/// A server's limits, settings and observers. Every limit is on by default; each method gives its
+/// default and what happens past it. `Duration::MAX` and the like turn one off.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let config = detent::Config::new()
+///     .max_body_bytes(1 << 20)
+///     .idle_timeout(Duration::from_secs(10))
+///     .on_outcome(|outcome| println!("{outcome}"));
+/// ```
+#[derive(Clone)]
+#[must_use = "a configuration does nothing until a server is given it"]
+pub struct Config {
+    pub(super) sizes: SizeLimits,
+    pub(super) max_body_bytes: usize,
+    pub(super) max_total_body_bytes: usize,
+    pub(super) min_body_rate: u32,
+    pub(super) max_discard_bytes: u64,
+    pub(super) max_output_bytes: usize,
+    pub(super) max_connections: Option<usize>,
+    pub(super) max_streams: u32,
+    pub(super) head_timeout: Duration,
+    pub(super) progress_timeout: Duration,
+    pub(super) handler_timeout: Duration,
+    pub(super) idle_timeout: Duration,
+    pub(super) linger_silence: Duration,
+    pub(super) linger_timeout: Duration,
+    pub(super) shutdown_timeout: Duration,
+    pub(super) require_host: bool,
+    pub(super) versions: Versions,
+    pub(super) default_authority: Cow<'static, str>,
+    pub(super) workers: Workers,
+    pub(super) on_error: Option<Arc<ErrorObserver>>,
+    pub(super) on_outcome: Option<Arc<OutcomeObserver>>,
+    pub(super) error_reply: Option<Arc<ErrorReply>>,
+}
+
+impl Config {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self {
+            sizes: SizeLimits::default(),
+            max_body_bytes: 16 << 20,
+            max_total_body_bytes: 1 << 30,
+            min_body_rate: 256,
+            max_discard_bytes: 256 << 10,
+            max_output_bytes: 64 << 10,
+            max_connections: None,
+            max_streams: 128,
+            head_timeout: Duration::from_secs(30),
+            progress_timeout: Duration::from_secs(60),
+            handler_timeout: Duration::from_secs(60),
+            idle_timeout: Duration::from_secs(75),
+            linger_silence: Duration::from_secs(5),
+            linger_timeout: Duration::from_secs(30),
+            shutdown_timeout: Duration::from_secs(30),
+            require_host: true,
+            versions: Versions::All,
+            default_authority: "localhost".into(),
+            workers: Workers::shared(),
+            on_error: None,
+            on_outcome: None,
+            error_reply: None,
+        }
+    }
+
+    /// The size of a request's head: 64 KiB. Past it: 431, or 414 within the request line.
+    pub fn max_head_bytes(mut self, bytes: usize) -> Self {
+        self.sizes.max_head_bytes = bytes;
+        self
+    }
+
+    /// The number of fields in a request's head: 128. Past it: 431.
+    pub fn max_head_fields(mut self, count: usize) -> Self {
+        self.sizes.max_head_fields = count;
+        self
+    }
+
+    /// The size of a request's trailers: 16 KiB. Past it: 431.
+    pub fn max_trailer_bytes(mut self, bytes: usize) -> Self {
+        self.sizes.max_trailer_bytes = bytes;
+        self
+    }
+
+    /// The size of one chunk-size line, with its extensions: 4 KiB. Past it: 400.
+    pub fn max_chunk_line_bytes(mut self, bytes: usize) -> Self {
+        self.sizes.max_chunk_line_bytes = bytes;
+        self
+    }
+
+    /// The size of a [collected](super::Exchange::collect) body: 16 MiB. Past it: 413. A streamed
+    /// body has no limit.
+    pub fn max_body_bytes(mut self, bytes: usize) -> Self {
+        self.max_body_bytes = bytes;
+        self
+    }
+
+    /// The size of all the collected bodies of a loop's unfinished requests: 1 GiB. Past it: 503.
+    pub fn max_total_body_bytes(mut self, bytes: usize) -> Self {
+        self.max_total_body_bytes = bytes;
+        self
+    }
+
+    /// The bytes a second that a collected body must average once the
+    /// [progress timeout](Self::progress_timeout) has passed: 256. Below it: 408. 0 turns it off.
+    pub fn min_body_rate(mut self, bytes: u32) -> Self {
+        self.min_body_rate = bytes;
+        self
+    }
+
+    /// How much of a body that the handler did not read is discarded to keep the connection:
+    /// 256 KiB. Past it: `Connection: close`.
+    pub fn max_discard_bytes(mut self, bytes: u64) -> Self {
+        self.max_discard_bytes = bytes;
+        self
+    }
+
+    /// The output that a connection queues: 64 KiB. Past it, streaming and pipelining pause.
+    pub fn max_output_bytes(mut self, bytes: usize) -> Self {
+        self.max_output_bytes = bytes.max(1);
+        self
+    }
+
+    /// The connections of one loop. By default, the loop's share of seven eighths of the process's
+    /// descriptor limit. Past it the longest idle one is closed, or else accepting pauses.
+    pub fn max_connections(mut self, count: usize) -> Self {
+        self.max_connections = Some(count.max(1));
+        self
+    }
+
+    /// The requests at once on one HTTP/2 connection: 128. Past it a stream is refused.
+    pub fn max_streams(mut self, count: u32) -> Self {
+        self.max_streams = count.max(1);
+        self
+    }
+
+    /// The time for a whole head, from its first byte; for a connection's first, from the accept and
+    /// with any handshake: 30 s. Past it: 408, or a close if nothing came.
+    pub fn head_timeout(mut self, time: Duration) -> Self {
+        self.head_timeout = time;
+        self
+    }
+
+    /// The time without progress on a body that the handler wants, or on pending output: 60 s. Past
+    /// it: 408, or an abort.
+    pub fn progress_timeout(mut self, time: Duration) -> Self {
+        self.progress_timeout = time;
+        self
+    }
+
+    /// The time that a handler may wait with no deadline of its own, and for neither input nor room
+    /// for output: 60 s. Past it: 503, or an abort. It also ends a silent tunnel.
+    pub fn handler_timeout(mut self, time: Duration) -> Self {
+        self.handler_timeout = time;
+        self
+    }
+
+    /// The time between requests, from the last flush: 75 s. Past it: a quiet close.
+    pub fn idle_timeout(mut self, time: Duration) -> Self {
+        self.idle_timeout = time;
+        self
+    }
+
+    /// Before a close that could leave input unread, input is read and discarded, or the peer would
+    /// get a reset in place of its reply. This much silence ends that: 5 s.
+    pub fn linger_silence(mut self, time: Duration) -> Self {
+        self.linger_silence = time;
+        self
+    }
+
+    /// The whole time for [lingering](Self::linger_silence) before a close: 30 s.
+    pub fn linger_timeout(mut self, time: Duration) -> Self {
+        self.linger_timeout = time;
+        self
+    }
+
+    /// The time for a graceful shutdown: 30 s. Past it, what is left is aborted.
+    pub fn shutdown_timeout(mut self, time: Duration) -> Self {
+        self.shutdown_timeout = time;
+        self
+    }
+
+    /// Whether an HTTP/1.1 request with no `Host` gets a 400, as RFC 9112 requires: true. Some health
+    /// checkers need it off.
+    pub fn require_host(mut self, required: bool) -> Self {
+        self.require_host = required;
+        self
+    }
+
+    /// Which versions of HTTP are served: all that are compiled in.
+    pub fn versions(mut self, versions: Versions) -> Self {
+        self.versions = versions;
+        self
+    }
+
+    /// The host and optional port of a request that names none: `localhost`.
+    pub fn default_authority(mut self, authority: impl Into<String>) -> Self {
+        self.default_authority = authority.into().into();
+        self
+    }
+
+    /// Where [`Exchange::blocking`](super::Exchange::blocking) runs its jobs: the pool that the
+    /// process shares.
+    pub fn workers(mut self, workers: Workers) -> Self {
+        self.workers = workers;
+        self
+    }
+
+    /// Calls `observer`, on the loop, with the cause and the peer whenever a connection fails or
+    /// cannot be accepted. A peer that leaves between requests is no failure.
+    pub fn on_error(
+        mut self,
+        observer: impl Fn(&Error, Option<SocketAddr>) + Send + Sync + 'static,
+    ) -> Self {
+        self.on_error = Some(Arc::new(observer));
+        self
+    }
+
+    /// Calls `observer`, on the loop, once for each request that reached the handler, at its end.
+    pub fn on_outcome(mut self, observer: impl Fn(&Outcome<'_>) + Send + Sync + 'static) -> Self {
+        self.on_outcome = Some(Arc::new(observer));
+        self
+    }
+
+    /// Lets `replace` change or replace each reply that the library makes for an error. If it
+    /// panics or its reply cannot be sent, the built-in one is.
+    pub fn error_reply(
+        mut self,
+        replace: impl Fn(&Error, Reply) -> Reply + Send + Sync + 'static,
+    ) -> Self {
+        self.error_reply = Some(Arc::new(replace));
+        self
+    }
+
+    /// Refuses settings with which nothing could be served.
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.versions == Versions::Http2Only && !h2::AVAILABLE {
+            return Err(Error::misuse("Versions::Http2Only needs the feature `http2`"));
+        }
+        if !target::is_authority(self.default_authority.as_bytes()) {
+            return Err(Error::misuse(format!(
+                "default_authority {:?} is not a host with an optional port",
+                self.default_authority
+            )));
+        }
+        Ok(())
+    }
+
+    /// What to offer in a TLS handshake, best first.
+    pub(crate) fn alpn_protocols(&self) -> &'static [&'static [u8]] {
+        match self.versions {
+            Versions::Http2Only => &[b"h2"],
+            Versions::All if h2::AVAILABLE => &[b"h2", b"http/1.1", b"http/1.0"],
+            _ => &[b"http/1.1", b"http/1.0"],
+        }
+    }
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Config {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_struct("Config").field("sizes", &self.sizes).field("versions", &self.versions))
+            .finish_non_exhaustive()
+    }
+}

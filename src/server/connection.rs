@@ -1,0 +1,191 @@
+//! Serving over a byte stream of the caller's, with the caller's clock.
+
+use super::context::{Context, Runtime, Site};
+use super::session::{Cause, Next, Session, Spare};
+use super::{Config, Counters, Handler};
+use crate::event_loop::{Time, lock};
+use crate::transport::{Foreign, Peer};
+use crate::{Error, Result};
+use std::fmt;
+use std::io::{self, Read, Write};
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex};
+use std::task::Waker;
+use std::time::SystemTime;
+
+/// Serves a [`Handler`] over any non-blocking byte stream, with no listener and no loop. It reads
+/// no clock: you say what time it is. Every limit applies but that on the number of connections.
+///
+/// ```
+/// use detent::{Config, Connection, Reply, Status, Time};
+/// use std::io::{Read, Write};
+/// use std::os::unix::net::UnixStream;
+/// use std::task::Waker;
+/// use std::time::SystemTime;
+///
+/// let (ours, mut theirs) = UnixStream::pair()?;
+/// ours.set_nonblocking(true)?;
+/// theirs.write_all(b"GET / HTTP/1.0\r\n\r\n")?;
+///
+/// let mut handler = detent::from_fn(|_, _| Reply::text("hi"));
+/// let mut connection = Connection::new(ours, Config::new(), Time::ZERO)?;
+/// let status = connection.drive(&mut handler, Time::ZERO, SystemTime::now(), Waker::noop())?;
+/// assert_eq!(status, Status::Closed);
+/// drop(connection);
+///
+/// let mut reply = String::new();
+/// theirs.read_to_string(&mut reply)?;
+/// assert!(reply.ends_with("\r\n\r\nhi"));
+/// # Ok::<(), detent::Error>(())
+/// ```
+pub struct Connection<T, H: Handler> {
+    stream: Foreign<T>,
+    peer: Peer,
+    site: Site,
+    session: Session<H::State>,
+    /// What the site reported, until the connection has closed.
+    failure: Arc<Mutex<Option<Error>>>,
+    /// What requests' notifiers hold, so that they always reach the latest waker.
+    relay: Arc<Relay>,
+    is_closed: bool,
+}
+
+/// When a [`Connection`] next needs a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// When the stream is ready as asked, the waker is used, or the deadline comes. A deadline of
+    /// the present means that it gave way with work left, and should be called again soon.
+    #[non_exhaustive]
+    Waiting {
+        /// It waits for the stream to be readable.
+        read: bool,
+        /// It waits for the stream to be writable.
+        write: bool,
+        /// When to call even if nothing happens.
+        deadline: Time,
+    },
+    /// Never. All output is flushed: close the stream, or [take it back](Connection::into_parts).
+    Closed,
+}
+
+struct Relay(Mutex<Waker>);
+
+impl std::task::Wake for Relay {
+    fn wake(self: Arc<Self>) {
+        let waker = lock(&self.0).clone();
+        waker.wake();
+    }
+}
+
+impl<T: Read + Write, H: Handler> Connection<T, H> {
+    /// Takes a stream that was opened at `now`, whose calls return `WouldBlock` rather than wait.
+    /// For a real clock, use `Time::ZERO + start.elapsed()`.
+    ///
+    /// # Errors
+    /// If the configuration cannot be served.
+    pub fn new(stream: T, mut config: Config, now: Time) -> Result<Self> {
+        config.check()?;
+        let failure = Arc::new(Mutex::new(None));
+        let (first_failure, observer) = (Arc::clone(&failure), config.on_error.take());
+        let config = config.on_error(move |error, peer| {
+            lock(&first_failure).get_or_insert_with(|| error.clone());
+            observer.iter().for_each(|observer| observer(error, peer));
+        });
+        Ok(Self {
+            stream: Foreign::new(stream),
+            peer: Peer::Unknown,
+            site: Site::new(config, &Counters::new()),
+            session: Session::new(now),
+            failure,
+            relay: Arc::new(Relay(Mutex::new(Waker::noop().clone()))),
+            is_closed: false,
+        })
+    }
+
+    /// Sets what handlers are told of the two ends.
+    #[must_use]
+    pub fn with_addresses(mut self, peer: SocketAddr, local: SocketAddr) -> Self {
+        self.peer = Some(peer).into();
+        self.stream.local_addr = Some(local);
+        self
+    }
+
+    /// Says how to close only the stream's output, such as `|tcp| tcp.shutdown(Shutdown::Write)`.
+    /// Without it a tunnel cannot half-close, and there is no lingering before a close, so that
+    /// unread input is left for you.
+    #[must_use]
+    pub fn with_half_close(mut self, close_output: fn(&mut T) -> io::Result<()>) -> Self {
+        self.stream.close_output = Some(close_output);
+        self
+    }
+
+    /// Reads, calls `handler` and writes as far as it can, and says when to call again. Calling
+    /// early does no harm. `system_time` is for `Date`, and `waker` is used when a request's
+    /// notifier is.
+    ///
+    /// # Errors
+    /// Once, in place of the first [`Status::Closed`], if the connection ended for a protocol
+    /// error, a limit or a failure of the stream. Any error reply has been sent by then.
+    pub fn drive(
+        &mut self,
+        handler: &mut H,
+        now: Time,
+        system_time: SystemTime,
+        waker: &Waker,
+    ) -> Result<Status> {
+        if self.is_closed {
+            return Ok(Status::Closed);
+        }
+        lock(&self.relay.0).clone_from(waker);
+        let runtime = Runtime::Caller { waker: &Waker::from(Arc::clone(&self.relay)), system_time };
+        let mut cx =
+            Context { now, site: &self.site, io: &mut self.stream, peer: &self.peer, runtime };
+        let mut spare: Spare<H::State> = None;
+        let next = self.session.drive(Cause::Check, handler, &mut spare, &mut cx);
+        spare.iter_mut().for_each(|driver| driver.recycle());
+        let deadline = match next {
+            Next::Wait(deadline) => deadline,
+            Next::Again => now,
+            Next::Closed => {
+                self.is_closed = true;
+                return lock(&self.failure).take().map_or(Ok(Status::Closed), Err);
+            }
+        };
+        let wire = self.session.wire();
+        Ok(Status::Waiting {
+            read: wire.is_none_or(|wire| wire.awaits_input()),
+            write: wire.is_some_and(|wire| !wire.is_flushed()),
+            deadline,
+        })
+    }
+
+    /// Begins a graceful shutdown, as [`Server::shutdown_handle`](super::Server::shutdown_handle)
+    /// does. Go on calling [`drive`](Self::drive) until it is closed.
+    pub fn shutdown(&mut self, now: Time) {
+        self.site.start_draining(now);
+    }
+
+    /// The stream.
+    pub fn get_ref(&self) -> &T {
+        &self.stream.inner
+    }
+
+    /// The stream. Reading from it or writing to it corrupts the connection.
+    pub fn get_mut(&mut self) -> &mut T {
+        &mut self.stream.inner
+    }
+
+    /// The stream, and the bytes that were read from it and not used. Before
+    /// [`Status::Closed`], any request in hand and any unsent output are dropped.
+    pub fn into_parts(self) -> (T, Vec<u8>) {
+        let unread = self.session.wire().map_or_else(Vec::new, |wire| wire.inbox.bytes().to_vec());
+        (self.stream.inner, unread)
+    }
+}
+
+impl<T, H: Handler> fmt::Debug for Connection<T, H> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Connection").field("is_closed", &self.is_closed).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,174 @@
+//! What surrounds a connection while it is driven.
+
+use super::counters::Tally;
+use super::{Config, Counters};
+use crate::event_loop::{Scope, Time};
+use crate::message::{DateCache, Origin};
+use crate::transport::{Peer, Transport};
+use crate::{Error, ErrorKind};
+use std::cell::Cell;
+use std::net::SocketAddr;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::task::Waker;
+use std::time::{Duration, SystemTime};
+
+/// What the connections of one server on one loop share.
+pub(super) struct Site {
+    pub config: Config,
+    pub tally: Arc<Tally>,
+    /// Bytes of collected bodies that unfinished requests hold.
+    pub collected: Rc<Cell<usize>>,
+    /// Once a shutdown has begun: when what is left is aborted.
+    pub abort_at: Cell<Option<Time>>,
+    date: DateCache,
+    plain: Origin,
+    secure: Origin,
+}
+
+impl Site {
+    pub fn new(config: Config, counters: &Counters) -> Self {
+        let origin = |scheme| Origin { scheme, authority: config.default_authority.clone() };
+        Self {
+            tally: counters.add_loop(),
+            collected: Rc::default(),
+            abort_at: Cell::new(None),
+            date: DateCache::new(),
+            plain: origin("http"),
+            secure: origin("https"),
+            config,
+        }
+    }
+
+    #[inline]
+    pub fn is_draining(&self) -> bool {
+        self.abort_at.get().is_some()
+    }
+
+    /// Begins the shutdown, and returns whether it is this call that did.
+    pub fn start_draining(&self, now: Time) -> bool {
+        let first = !self.is_draining();
+        if first {
+            self.abort_at.set(Some(now + self.config.shutdown_timeout));
+        }
+        first
+    }
+
+    pub fn shutdown_error(&self) -> Error {
+        let limit = self.config.shutdown_timeout;
+        Error::new(
+            ErrorKind::Shutdown,
+            format!("the server shut down after waiting {limit:?} (see shutdown_timeout)"),
+        )
+    }
+
+    #[inline]
+    pub fn origin(&self, io: &dyn Transport) -> &Origin {
+        if io.tls().is_some() { &self.secure } else { &self.plain }
+    }
+
+    /// Tells the application that a connection failed.
+    #[cold]
+    pub fn report(&self, error: &Error, peer: Option<SocketAddr>) {
+        match peer {
+            Some(peer) => log::debug!("connection from {peer}: {}", error.escaped()),
+            None => log::debug!("connection: {}", error.escaped()),
+        }
+        if let Some(observer) = &self.config.on_error {
+            observer(error, peer);
+        }
+    }
+}
+
+pub(super) struct Context<'a> {
+    pub now: Time,
+    pub site: &'a Site,
+    pub io: &'a mut dyn Transport,
+    pub peer: &'a Peer,
+    pub runtime: Runtime<'a>,
+}
+
+pub(super) enum Runtime<'a> {
+    Loop(Scope<'a>),
+    /// A `Connection`, whose caller stands in for the loop.
+    Caller {
+        waker: &'a Waker,
+        system_time: SystemTime,
+    },
+}
+
+impl Context<'_> {
+    #[inline]
+    pub fn date(&self) -> [u8; 29] {
+        self.site.date.get(self.now, || self.system_time())
+    }
+
+    /// When to try again to write output that last moved at `moved`. The kernel sends no event
+    /// until much of its buffer is free, so only trying shows that a slow reader is still reading.
+    pub fn next_output_check(&self, moved: Time) -> Time {
+        let limit = self.site.config.progress_timeout;
+        (moved + limit).min(self.now + (limit / 4).max(Duration::from_millis(1)))
+    }
+
+    /// The error for pending output that last moved at `moved`, if that is too long ago.
+    pub fn output_overdue(&self, moved: Time) -> Option<Error> {
+        let limit = self.site.config.progress_timeout;
+        (moved + limit <= self.now).then(|| {
+            Error::new(
+                ErrorKind::Timeout,
+                format!("the peer took no output for {limit:?} (see progress_timeout)"),
+            )
+        })
+    }
+}
+
+/// A [`Context`] with its lifetime hidden, so that an `Exchange` needs only one.
+pub(super) trait Surroundings {
+    fn now(&self) -> Time;
+    fn system_time(&self) -> SystemTime;
+    fn site(&self) -> &Site;
+    fn io(&self) -> &dyn Transport;
+    fn peer_addr(&self) -> Option<SocketAddr>;
+    /// Has the connection driven again.
+    fn waker(&mut self) -> Waker;
+    fn scope(&mut self) -> Option<Scope<'_>>;
+}
+
+impl Surroundings for Context<'_> {
+    fn now(&self) -> Time {
+        self.now
+    }
+
+    fn system_time(&self) -> SystemTime {
+        match &self.runtime {
+            Runtime::Loop(scope) => scope.system_time(),
+            Runtime::Caller { system_time, .. } => *system_time,
+        }
+    }
+
+    fn site(&self) -> &Site {
+        self.site
+    }
+
+    fn io(&self) -> &dyn Transport {
+        self.io
+    }
+
+    fn peer_addr(&self) -> Option<SocketAddr> {
+        self.peer.addr()
+    }
+
+    fn waker(&mut self) -> Waker {
+        match &mut self.runtime {
+            Runtime::Loop(scope) => scope.notifier().into(),
+            Runtime::Caller { waker, .. } => Waker::clone(waker),
+        }
+    }
+
+    fn scope(&mut self) -> Option<Scope<'_>> {
+        match &mut self.runtime {
+            Runtime::Loop(scope) => Some(scope.reborrow()),
+            Runtime::Caller { .. } => None,
+        }
+    }
+}

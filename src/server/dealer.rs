@@ -1,0 +1,201 @@
+//! Spreads connections over several loops, in turn.
+//!
+//! One thread accepts and deals. SO_REUSEPORT would spare that hop, but it would also let a second
+//! server share the port unnoticed, and it does nothing for Unix or inherited sockets.
+
+use super::acceptor::{
+    ACCEPTS_AT_SHUTDOWN, ACCEPTS_PER_TURN, RETRY_DELAY, accept_error, is_passing,
+};
+use super::link::{Station, descriptor_share};
+use super::{Config, Counters, Handler};
+use crate::event_loop::channel::{self, Receiver, Sender};
+use crate::event_loop::{Event, Loop, Machine, Response, Scope, Shutdown};
+use crate::transport::{Incoming, Layer, Listener, Peer, Stream};
+use crate::{Error, Result};
+use socket2::Socket;
+use std::sync::Arc;
+use std::sync::mpsc::{self, TrySendError};
+use std::time::Duration;
+use std::{io, thread};
+
+/// Connections that wait for a loop to take them. A loop that is stuck gets no more than these.
+const QUEUE_LENGTH: usize = 128;
+const FULL_RETRY_DELAY: Duration = Duration::from_millis(2);
+
+struct Dealt {
+    socket: Socket,
+    peer: Peer,
+    layer: Option<Arc<dyn Layer>>,
+}
+
+/// Stops every loop when one thread ends, for whatever reason.
+struct StopOnDrop<'a>(&'a Shutdown);
+
+impl Drop for StopOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.request();
+    }
+}
+
+pub(super) fn run<H: Handler>(
+    listeners: Vec<Listener>,
+    loops: usize,
+    config: &Config,
+    counters: &Counters,
+    shutdown: &Shutdown,
+    make_handler: &(impl Fn() -> H + Sync),
+) -> Result<()> {
+    // The loops stop after the dealer has, so that nothing is dealt to one that has gone.
+    let stop_loops = Shutdown::new();
+    thread::scope(|threads| {
+        let stopper = StopOnDrop(&stop_loops);
+        let (mut running, mut queues) = (Vec::new(), Vec::new());
+        for number in 0..loops {
+            let (ready, started) = mpsc::channel();
+            let stop_loops = &stop_loops;
+            let serve = move || {
+                let _stopper = StopOnDrop(shutdown);
+                let mut event_loop = Loop::new()?;
+                event_loop.obey(stop_loops.clone());
+                event_loop.set_shutdown_timeout(config.shutdown_timeout);
+                let station =
+                    Station::new(make_handler(), config.clone(), counters, descriptor_share(loops));
+                station.listen(Box::new(Hand::Unregistered(ready)), stop_loops, &mut event_loop)?;
+                event_loop.run()
+            };
+            let thread = thread::Builder::new()
+                .name(format!("detent-{number}"))
+                .spawn_scoped(threads, serve);
+            running.push(thread.map_err(|error| Error::io("cannot start a loop's thread", error))?);
+            // If nothing comes the thread has failed and asked for the shutdown; joining it says why.
+            queues.extend(started.recv());
+        }
+        let dealt = deal(
+            Dealer {
+                listeners,
+                queues,
+                next: 0,
+                held: None,
+                failing: false,
+                config: config.clone(),
+            },
+            shutdown,
+        );
+        drop(stopper);
+        let join = |thread: thread::ScopedJoinHandle<'_, _>| {
+            thread
+                .join()
+                .unwrap_or_else(|payload| Err(Error::panic("the handler factory", &*payload)))
+        };
+        running.into_iter().map(join).fold(dealt, Result::and)
+    })
+}
+
+fn deal(mut dealer: Dealer, shutdown: &Shutdown) -> Result<()> {
+    let mut event_loop = Loop::new()?;
+    event_loop.obey(shutdown.clone());
+    event_loop.spawn(|scope| {
+        dealer.listeners.iter_mut().try_for_each(|listener| listener.register(scope))?;
+        Ok(Response::ok(Box::new(dealer)))
+    })?;
+    event_loop.run()
+}
+
+struct Dealer {
+    listeners: Vec<Listener>,
+    queues: Vec<Sender<Dealt>>,
+    next: usize,
+    /// Accepted while every queue was full.
+    held: Option<Dealt>,
+    failing: bool,
+    config: Config,
+}
+
+impl Machine for Box<Dealer> {
+    fn event(mut self, event: Event, scope: &mut Scope<'_>) -> Response<Self> {
+        let budget = if event == Event::Shutdown { ACCEPTS_AT_SHUTDOWN } else { ACCEPTS_PER_TURN };
+        let retry =
+            (0..self.listeners.len()).filter_map(|index| self.deal_from(index, budget)).min();
+        // Under pressure the first listener is served first, so each takes that place in turn.
+        self.listeners.rotate_left(1);
+        match event {
+            Event::Shutdown => Response::done(),
+            _ => Response::ok(self).deadline(retry.map(|delay| scope.now() + delay)),
+        }
+    }
+}
+
+impl Dealer {
+    /// Returns how soon to go on, unless the listener is drained.
+    fn deal_from(&mut self, index: usize, budget: usize) -> Option<Duration> {
+        for _ in 0..budget {
+            let listener = &self.listeners[index];
+            let accept = || {
+                listener.accept_bare().map(|(socket, peer)| Dealt {
+                    socket,
+                    peer,
+                    layer: listener.layer.clone(),
+                })
+            };
+            match self.held.take().map_or_else(accept, Ok) {
+                Ok(connection) => {
+                    self.held = self.hand_over(connection);
+                    if self.held.is_some() {
+                        return Some(FULL_RETRY_DELAY);
+                    }
+                }
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                    self.failing = false;
+                    return None;
+                }
+                Err(error) if is_passing(&error) => {}
+                Err(error) => {
+                    if !std::mem::replace(&mut self.failing, true) {
+                        let error = accept_error(error);
+                        self.config.on_error.iter().for_each(|observer| observer(&error, None));
+                    }
+                    return Some(RETRY_DELAY);
+                }
+            }
+        }
+        Some(Duration::ZERO)
+    }
+
+    /// Gives the connection to the next loop that has room, or back.
+    fn hand_over(&mut self, mut connection: Dealt) -> Option<Dealt> {
+        for _ in 0..self.queues.len() {
+            self.next = (self.next + 1) % self.queues.len();
+            match self.queues[self.next].try_send(connection) {
+                Ok(()) => return None,
+                Err(TrySendError::Full(back) | TrySendError::Disconnected(back)) => {
+                    connection = back
+                }
+            }
+        }
+        Some(connection)
+    }
+}
+
+/// One loop's end of the deal. The queue needs the acceptor's notifier, so it is made on that loop.
+enum Hand {
+    Unregistered(mpsc::Sender<Sender<Dealt>>),
+    Open(Receiver<Dealt>),
+}
+
+impl Incoming for Hand {
+    fn register(&mut self, scope: &mut Scope<'_>) -> Result<()> {
+        let (sender, receiver) = channel::bounded(QUEUE_LENGTH, scope.notifier());
+        if let Self::Unregistered(ready) = std::mem::replace(self, Self::Open(receiver)) {
+            // The dealer is waiting for it, unless it has failed, and then a shutdown follows.
+            let _ = ready.send(sender);
+        }
+        Ok(())
+    }
+
+    fn accept(&mut self) -> io::Result<(Stream, Peer)> {
+        let Self::Open(queue) = self else { return Err(io::ErrorKind::WouldBlock.into()) };
+        let Dealt { socket, peer, layer } =
+            queue.try_recv().map_err(|_| io::ErrorKind::WouldBlock)?;
+        Ok((Stream::layered(socket, layer.as_deref())?, peer))
+    }
+}

@@ -1,0 +1,77 @@
+//! Which machines are a server's connections, and which of them have been idle the longest.
+
+use crate::event_loop::{MachineId, Notifier, Scope, Time};
+use std::cmp::Reverse;
+
+/// A request costs one store here. Order is found only when a place is needed, a batch at a time.
+#[derive(Default)]
+pub(super) struct Roster {
+    /// By slot of the loop. The entry of a connection that has ended stays until it is replaced.
+    entries: Vec<Entry>,
+    /// The longest idle at the last search, the very longest last.
+    candidates: Vec<Entry>,
+    /// Asked to close, and yet to be called.
+    evicted: Option<MachineId>,
+    /// Acceptors that wait for a connection to close or to become idle.
+    waiting: Vec<Notifier>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct Entry {
+    id: MachineId,
+    idle_since: Option<Time>,
+}
+
+impl Roster {
+    #[inline]
+    pub fn update(&mut self, id: MachineId, idle_since: Option<Time>) {
+        if id.index() >= self.entries.len() {
+            self.entries.resize(id.index() + 1, Entry { id: MachineId::NONE, idle_since: None });
+        }
+        self.entries[id.index()] = Entry { id, idle_since };
+        if !self.waiting.is_empty() && idle_since.is_some() {
+            self.announce_vacancy();
+        }
+    }
+
+    pub fn await_vacancy(&mut self, acceptor: Notifier) {
+        if !self.waiting.iter().any(|waiting| waiting.is(&acceptor)) {
+            self.waiting.push(acceptor);
+        }
+    }
+
+    pub fn announce_vacancy(&mut self) {
+        self.waiting.drain(..).for_each(|acceptor| acceptor.notify());
+    }
+
+    /// Asks the longest idle connection to close, unless one has been asked and is yet to answer.
+    pub fn evict(&mut self, scope: &mut Scope<'_>) {
+        if self.evicted.is_some_and(|id| scope.is_running(id)) {
+            return;
+        }
+        let entries = &self.entries;
+        let still_idle = |entry: &Entry| {
+            entry.idle_since.is_some()
+                && entries[entry.id.index()] == *entry
+                && scope.is_running(entry.id)
+        };
+        while self.candidates.pop_if(|entry| !still_idle(entry)).is_some() {}
+        if self.candidates.is_empty() {
+            self.candidates.extend(entries.iter().copied().filter(still_idle));
+            self.candidates.sort_unstable_by_key(|entry| Reverse(entry.idle_since));
+        }
+        if let Some(Entry { id, .. }) = self.candidates.pop() {
+            self.evicted = Some(id);
+            scope.wake(id);
+        }
+    }
+
+    /// Whether `id` has been asked to close. It is asked once.
+    pub fn take_eviction(&mut self, id: MachineId) -> bool {
+        self.evicted.take_if(|evicted| *evicted == id).is_some()
+    }
+
+    pub fn wake_all(&self, scope: &mut Scope<'_>) {
+        self.entries.iter().for_each(|entry| scope.wake(entry.id));
+    }
+}

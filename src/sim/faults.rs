@@ -1,0 +1,75 @@
+//! What can go wrong, and the seeded dice that decide when.
+
+use std::time::Duration;
+
+/// How badly a simulated network behaves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Faults {
+    /// Bytes arrive at once and whole.
+    None,
+    /// Only what must not change a result: split reads, short writes, small buffers, spurious
+    /// events, interrupted calls, delays of a few milliseconds and failed accepts.
+    Harmless,
+    /// Those, and what can end a connection: stalls of up to two minutes, half-closes and resets.
+    All,
+}
+
+pub(super) struct Dice {
+    faults: Faults,
+    state: u64,
+}
+
+impl Dice {
+    pub fn new(seed: u64, faults: Faults) -> Self {
+        Self { faults, state: seed }
+    }
+
+    /// SplitMix64, here and not from a crate, so that a seed means the same run for good.
+    fn next(&mut self) -> u64 {
+        self.state = self.state.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mixed = (self.state ^ (self.state >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        mixed ^ (mixed >> 31)
+    }
+
+    /// A number below `bound`, or 0 if that is 0.
+    pub fn below(&mut self, bound: u64) -> u64 {
+        self.next().checked_rem(bound).unwrap_or(0)
+    }
+
+    /// True one time in `odds`, if there are faults at all.
+    pub fn harmless(&mut self, odds: u64) -> bool {
+        self.faults != Faults::None && self.below(odds) == 0
+    }
+
+    /// True one time in `odds`, if faults may end a connection.
+    pub fn harmful(&mut self, odds: u64) -> bool {
+        self.faults == Faults::All && self.below(odds) == 0
+    }
+
+    /// All of `count`, or sometimes a part of it that is not empty.
+    pub fn part_of(&mut self, count: usize) -> usize {
+        if count < 2 || !self.harmless(2) {
+            return count;
+        }
+        let most = if self.harmless(2) { count.min(8) } else { count };
+        1 + self.below(most as u64) as usize
+    }
+
+    /// How long the next delivery or job takes.
+    pub fn delay(&mut self) -> Duration {
+        if self.harmful(200) {
+            Duration::from_millis(self.below(120_000))
+        } else if self.harmless(8) {
+            Duration::from_micros(self.below(3_000))
+        } else {
+            Duration::ZERO
+        }
+    }
+
+    /// How much one direction of a connection holds.
+    pub fn capacity(&mut self) -> usize {
+        if self.harmless(2) { 256 << self.below(8) } else { 64 * 1024 }
+    }
+}

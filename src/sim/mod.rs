@@ -1,0 +1,32 @@
+//! The real loop, server and handlers, on a virtual clock and an in-memory network.
+//!
+//! A test takes microseconds, however long it waits, and gives the same result every time.
+//!
+//! ```
+//! use detent::{Reply, sim::Sim};
+//!
+//! let sim = Sim::new();
+//! let server = sim.serve(detent::from_fn(|_, _| Reply::text("hi")));
+//! assert_eq!(server.get("/")?.body().as_bytes(), Some(&b"hi"[..]));
+//! # Ok::<(), detent::Error>(())
+//! ```
+//!
+//! The network acts like edge-triggered sockets with finite buffers. From a seed it also
+//! misbehaves: see [`Faults`] and [`explore`].
+//!
+//! Blocking jobs run on the test's thread. Threads of your own can use notifiers and channels, but
+//! virtual time does not wait for them. Operating-system sources cannot be registered.
+
+mod faults;
+mod network;
+mod reactor;
+mod replies;
+mod server;
+mod socket;
+mod transport;
+mod world;
+
+pub use faults::Faults;
+pub use server::SimServer;
+pub use socket::SimSocket;
+pub use world::{Sim, explore};

@@ -1,0 +1,346 @@
+//! Connections and listeners in memory, with the events that epoll would give for them.
+
+use super::faults::Dice;
+use crate::event_loop::{MachineId, Ready, Time};
+use slab::Slab;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::io::{self, ErrorKind, Read};
+use std::net::{Ipv4Addr, SocketAddr};
+
+/// One end of a connection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct End {
+    connection: usize,
+    side: usize,
+}
+
+impl End {
+    fn other(self) -> Self {
+        Self { side: 1 - self.side, ..self }
+    }
+}
+
+/// An end's state, with the bytes that travel towards it.
+struct Side {
+    address: SocketAddr,
+    owner: Option<MachineId>,
+    /// The first `arrived` can be read; the others are on their way.
+    incoming: VecDeque<u8>,
+    arrived: usize,
+    capacity: usize,
+    next_delivery: Time,
+    fin: Fin,
+    /// A write of this end's was refused, so it is owed an event.
+    awaits_room: bool,
+    is_closed: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Fin {
+    NotSent,
+    Sent,
+    Arrived,
+    /// Injected: the input has ended though the sender goes on, and what it sends is lost.
+    Forged,
+}
+
+struct Connection {
+    sides: [Side; 2],
+    is_reset: bool,
+}
+
+#[derive(Default)]
+struct Port {
+    owner: Option<MachineId>,
+    backlog: VecDeque<End>,
+}
+
+pub(super) struct Network {
+    pub now: Time,
+    pub dice: Dice,
+    connections: Slab<Connection>,
+    ports: BTreeMap<SocketAddr, Port>,
+    /// Ends towards which something is on its way.
+    travelling: BTreeSet<End>,
+    /// Ends and listeners that have had an edge since the last wait.
+    edges: BTreeSet<End>,
+    port_edges: BTreeSet<SocketAddr>,
+    connections_made: u32,
+}
+
+impl Network {
+    pub fn new(dice: Dice) -> Self {
+        Self {
+            now: Time::ZERO,
+            dice,
+            connections: Slab::new(),
+            ports: BTreeMap::new(),
+            travelling: BTreeSet::new(),
+            edges: BTreeSet::new(),
+            port_edges: BTreeSet::new(),
+            connections_made: 0,
+        }
+    }
+
+    fn side(&mut self, end: End) -> &mut Side {
+        &mut self.connections[end.connection].sides[end.side]
+    }
+
+    pub fn address(&self, end: End) -> SocketAddr {
+        self.connections[end.connection].sides[end.side].address
+    }
+
+    pub fn peer_address(&self, end: End) -> SocketAddr {
+        self.address(end.other())
+    }
+
+    pub fn is_reset(&self, end: End) -> bool {
+        self.connections[end.connection].is_reset
+    }
+
+    /// How much that `end` has sent is not yet in the other's buffer.
+    pub fn undelivered(&mut self, end: End) -> usize {
+        let side = self.side(end.other());
+        side.incoming.len() - side.arrived
+    }
+
+    /// Whether the end of input, or a reset, has reached `end`.
+    pub fn has_ended(&mut self, end: End) -> bool {
+        matches!(self.side(end).fin, Fin::Arrived | Fin::Forged) || self.is_reset(end)
+    }
+
+    pub fn listen(&mut self, address: SocketAddr, owner: MachineId) {
+        self.ports.entry(address).or_default().owner = Some(owner);
+    }
+
+    pub fn stop_listening(&mut self, address: SocketAddr) {
+        for end in self.ports.remove(&address).unwrap_or_default().backlog {
+            self.reset(end);
+            self.close(end);
+        }
+    }
+
+    /// The connecting end. If nothing listens at `address`, it is reset from the start.
+    pub fn connect(&mut self, address: SocketAddr) -> End {
+        self.connections_made += 1;
+        let host = Ipv4Addr::from_bits(
+            Ipv4Addr::new(10, 1, 0, 1).to_bits() + self.connections_made / 20_000,
+        );
+        let source = SocketAddr::from((host, 40_000 + (self.connections_made % 20_000) as u16));
+        let sides = [source, address].map(|address| Side {
+            address,
+            owner: None,
+            incoming: VecDeque::new(),
+            arrived: 0,
+            capacity: self.dice.capacity(),
+            next_delivery: self.now,
+            fin: Fin::NotSent,
+            awaits_room: false,
+            is_closed: false,
+        });
+        let end = End {
+            connection: self.connections.insert(Connection { sides, is_reset: false }),
+            side: 0,
+        };
+        if let Some(port) = self.ports.get_mut(&address) {
+            port.backlog.push_back(end.other());
+            self.port_edges.insert(address);
+        } else {
+            self.reset(end);
+            self.close(end.other());
+        }
+        end
+    }
+
+    pub fn has_backlog(&self, address: SocketAddr) -> bool {
+        self.ports.get(&address).is_some_and(|port| !port.backlog.is_empty())
+    }
+
+    pub fn accept(&mut self, address: SocketAddr) -> io::Result<End> {
+        if self.has_backlog(address) && self.dice.harmless(16) {
+            let kinds =
+                [ErrorKind::Interrupted, ErrorKind::ConnectionAborted, ErrorKind::OutOfMemory];
+            return Err(match kinds.get(self.dice.below(4) as usize) {
+                None if self.dice.harmful(1) => io::Error::from_raw_os_error(libc::EMFILE),
+                kind => (*kind.unwrap_or(&ErrorKind::Other)).into(),
+            });
+        }
+        self.ports
+            .get_mut(&address)
+            .and_then(|port| port.backlog.pop_front())
+            .ok_or(ErrorKind::WouldBlock.into())
+    }
+
+    pub fn register(&mut self, end: End, owner: MachineId) {
+        self.side(end).owner = Some(owner);
+        self.edges.insert(end);
+    }
+
+    /// As on Linux, what arrived before a reset can still be read.
+    pub fn read(&mut self, end: End, buffer: &mut [u8]) -> io::Result<usize> {
+        let is_reset = self.is_reset(end);
+        let side = self.side(end);
+        let count = side.arrived.min(buffer.len());
+        match side.fin {
+            _ if count > 0 => {}
+            Fin::Arrived | Fin::Forged => return Ok(0),
+            _ if is_reset => return Err(ErrorKind::ConnectionReset.into()),
+            _ => return Err(ErrorKind::WouldBlock.into()),
+        }
+        side.incoming.read_exact(&mut buffer[..count])?;
+        side.arrived -= count;
+        // Linux wakes a writer only once a third of the buffer is free.
+        let has_room = side.incoming.len() <= side.capacity * 2 / 3;
+        self.travelling.insert(end);
+        if has_room && std::mem::take(&mut self.side(end.other()).awaits_room) {
+            self.edges.insert(end.other());
+        }
+        Ok(count)
+    }
+
+    /// How much a write by `end` could take.
+    pub fn room(&mut self, end: End) -> io::Result<usize> {
+        let is_reset = self.is_reset(end);
+        let target = self.side(end.other());
+        if is_reset || matches!(target.fin, Fin::Sent | Fin::Arrived) {
+            return Err(ErrorKind::BrokenPipe.into());
+        }
+        let room = target.capacity.saturating_sub(target.incoming.len());
+        self.side(end).awaits_room |= room == 0;
+        if room == 0 { Err(ErrorKind::WouldBlock.into()) } else { Ok(room) }
+    }
+
+    /// Takes `bytes` whether or not there is [room](Self::room), as a blocked writer would hold them.
+    pub fn send(&mut self, end: End, bytes: &[u8]) {
+        let target = end.other();
+        if !self.is_reset(end) && self.side(target).fin == Fin::NotSent {
+            self.side(target).incoming.extend(bytes);
+            self.set_off(target);
+        }
+    }
+
+    pub fn close_output(&mut self, end: End) {
+        let target = end.other();
+        if self.side(target).fin == Fin::NotSent {
+            self.side(target).fin = Fin::Sent;
+            self.set_off(target);
+        }
+    }
+
+    fn set_off(&mut self, target: End) {
+        if self.travelling.insert(target) {
+            self.side(target).next_delivery = self.now + self.dice.delay();
+        }
+    }
+
+    /// Closing with unread input resets the connection, as does input that comes afterwards.
+    pub fn close(&mut self, end: End) {
+        let side = self.side(end);
+        (side.is_closed, side.owner) = (true, None);
+        if side.arrived > 0 {
+            self.reset(end);
+        }
+        self.close_output(end);
+        if self.side(end.other()).is_closed {
+            self.connections.remove(end.connection);
+            for end in [end, end.other()] {
+                self.travelling.remove(&end);
+                self.edges.remove(&end);
+            }
+        }
+    }
+
+    /// What was still on its way is lost.
+    pub fn reset(&mut self, end: End) {
+        self.connections[end.connection].is_reset = true;
+        for end in [end, end.other()] {
+            let side = self.side(end);
+            side.incoming.truncate(side.arrived);
+            self.edges.insert(end);
+        }
+    }
+
+    /// Delivers what is due, and returns whether anything was.
+    pub fn deliver(&mut self) -> bool {
+        let now = self.now;
+        let connections = &self.connections;
+        let is_due = |end: &End| connections[end.connection].sides[end.side].next_delivery <= now;
+        let due: Vec<End> = self.travelling.extract_if(.., is_due).collect();
+        due.into_iter().fold(false, |moved, end| self.deliver_to(end) | moved)
+    }
+
+    fn deliver_to(&mut self, end: End) -> bool {
+        let is_reset = self.is_reset(end);
+        let side = self.side(end);
+        let ready = side.incoming.len().min(side.capacity) - side.arrived;
+        let fin_is_next = side.fin == Fin::Sent && side.arrived == side.incoming.len();
+        if is_reset || (ready == 0 && !fin_is_next) {
+            return false;
+        }
+        if (side.is_closed && ready > 0) || self.dice.harmful(400) {
+            self.reset(end);
+            return true;
+        }
+        let count = self.dice.part_of(ready);
+        // Towards a server only: the other way it would pass for the end of an unframed reply.
+        let forge_fin = end.side == 1 && self.dice.harmful(400);
+        let fin_comes_along = count == 0 || !self.dice.harmless(2);
+        let side = self.side(end);
+        side.arrived += count;
+        if forge_fin {
+            side.incoming.truncate(side.arrived);
+            side.fin = Fin::Forged;
+            self.edges.insert(end.other());
+        } else if side.fin == Fin::Sent && side.arrived == side.incoming.len() && fin_comes_along {
+            side.fin = Fin::Arrived;
+        } else if side.fin == Fin::Sent || side.arrived < side.incoming.len() {
+            self.set_off(end);
+        }
+        self.edges.insert(end);
+        true
+    }
+
+    pub fn next_delivery(&self) -> Option<Time> {
+        self.travelling
+            .iter()
+            .map(|end| self.connections[end.connection].sides[end.side].next_delivery)
+            .min()
+    }
+
+    /// Appends an event for each edge, with the state as it is now.
+    pub fn take_events(&mut self, events: &mut Vec<(MachineId, Ready)>) {
+        let spurious = Ready {
+            readable: true,
+            writable: true,
+            read_closed: false,
+            write_closed: false,
+            error: false,
+        };
+        for address in std::mem::take(&mut self.port_edges) {
+            events.extend(
+                self.ports.get(&address).and_then(|port| port.owner).map(|owner| (owner, spurious)),
+            );
+        }
+        for end in std::mem::take(&mut self.edges) {
+            let (error, read_closed) = (self.is_reset(end), self.has_ended(end));
+            let Connection { sides, .. } = &self.connections[end.connection];
+            let (side, target) = (&sides[end.side], &sides[1 - end.side]);
+            let ready = Ready {
+                readable: side.arrived > 0 || read_closed,
+                writable: target.incoming.len() <= target.capacity * 2 / 3,
+                read_closed,
+                write_closed: error
+                    || (read_closed && matches!(target.fin, Fin::Sent | Fin::Arrived)),
+                error,
+            };
+            events.extend(side.owner.map(|owner| (owner, ready)));
+        }
+        if !events.is_empty() && self.dice.harmless(8) {
+            let victim =
+                self.connections.get(self.dice.below(self.connections.capacity() as u64) as usize);
+            let owner =
+                victim.and_then(|connection| connection.sides[self.dice.below(2) as usize].owner);
+            events.extend(owner.map(|owner| (owner, spurious)));
+        }
+    }
+}

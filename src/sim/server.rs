@@ -1,0 +1,91 @@
+//! A server inside a simulation.
+
+use super::transport::SimListener;
+use super::{Sim, SimSocket};
+use crate::Result;
+use crate::event_loop::Shutdown;
+use crate::message::Reply;
+use crate::server::{Config, Counters, Handler, Station};
+use std::net::{Ipv4Addr, SocketAddr};
+use std::rc::Rc;
+
+/// A server that runs in a [`Sim`]. Dropping this handle does not stop it.
+#[derive(Clone, Debug)]
+pub struct SimServer {
+    sim: Sim,
+    address: SocketAddr,
+    counters: Counters,
+    shutdown: Shutdown,
+}
+
+impl SimServer {
+    pub(super) fn start(sim: &Sim, config: Config, handler: impl Handler) -> Result<Self> {
+        config.check()?;
+        let world = &*sim.0;
+        world.servers.set(world.servers.get() + 1);
+        let address =
+            (Ipv4Addr::from_bits(Ipv4Addr::new(10, 0, 0, 0).to_bits() + world.servers.get()), 80)
+                .into();
+        let server = Self {
+            sim: sim.clone(),
+            address,
+            counters: Counters::new(),
+            shutdown: Shutdown::new(),
+        };
+        let listener = Box::new(SimListener { network: Rc::clone(&world.network), address });
+        // No descriptors are used, and a result must not depend on the machine's limit.
+        let station = Station::new(handler, config, &server.counters, usize::MAX);
+        station.listen(listener, &server.shutdown, &mut world.event_loop.borrow_mut())?;
+        Ok(server)
+    }
+
+    /// Its address on the simulated network.
+    pub fn local_addr(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Its URL on the simulated network, such as `http://10.0.0.1:80`.
+    pub fn url(&self) -> String {
+        format!("http://{}", self.address)
+    }
+
+    /// A live view of its totals.
+    pub fn counters(&self) -> Counters {
+        self.counters.clone()
+    }
+
+    /// A handle that shuts down this server alone.
+    pub fn shutdown_handle(&self) -> Shutdown {
+        self.shutdown.clone()
+    }
+
+    /// Opens a connection. If the server no longer accepts, it is reset.
+    pub fn connect(&self) -> SimSocket {
+        SimSocket::connect(&self.sim, self.address)
+    }
+
+    /// Sends GET on a new connection and waits for the reply.
+    ///
+    /// # Errors
+    /// As for [`SimSocket::reply`].
+    pub fn get(&self, target: &str) -> Result<Reply> {
+        self.request("GET", target, &[], "")
+    }
+
+    /// Sends a request on a new connection, as [`SimSocket::send_request`] does, and waits for the
+    /// reply.
+    ///
+    /// # Errors
+    /// As for [`SimSocket::reply`].
+    pub fn request(
+        &self,
+        method: &str,
+        target: &str,
+        headers: &[(&str, &str)],
+        body: impl AsRef<[u8]>,
+    ) -> Result<Reply> {
+        let mut socket = self.connect();
+        socket.send_request(method, target, headers, body);
+        socket.reply()
+    }
+}

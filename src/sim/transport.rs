@@ -1,0 +1,100 @@
+//! The simulated network, in the form that machines use real sockets in.
+
+use super::network::{End, Network};
+use crate::Result;
+use crate::event_loop::Scope;
+use crate::transport::{Incoming, Peer, Stream, Transport};
+use std::cell::RefCell;
+use std::io::{self, IoSlice};
+use std::net::SocketAddr;
+use std::rc::Rc;
+
+pub(super) type SharedNetwork = Rc<RefCell<Network>>;
+
+pub(super) struct SimStream {
+    pub network: SharedNetwork,
+    pub end: End,
+}
+
+impl Transport for SimStream {
+    fn register(&mut self, scope: &mut Scope<'_>) -> Result<()> {
+        self.network.borrow_mut().register(self.end, scope.id());
+        Ok(())
+    }
+
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut network = self.network.borrow_mut();
+        if network.dice.harmless(32) {
+            Err(io::ErrorKind::Interrupted.into())
+        } else {
+            network.read(self.end, buffer)
+        }
+    }
+
+    fn write(&mut self, slices: &[IoSlice<'_>], _more: bool) -> io::Result<usize> {
+        let mut network = self.network.borrow_mut();
+        if network.dice.harmless(32) {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
+        let fits = network.room(self.end)?.min(slices.iter().map(|slice| slice.len()).sum());
+        let count = network.dice.part_of(fits);
+        let mut left = count;
+        for slice in slices {
+            let taken = left.min(slice.len());
+            network.send(self.end, &slice[..taken]);
+            left -= taken;
+        }
+        Ok(count)
+    }
+
+    fn close_output(&mut self) -> io::Result<()> {
+        self.network.borrow_mut().close_output(self.end);
+        Ok(())
+    }
+
+    fn abort(&mut self) {
+        self.network.borrow_mut().reset(self.end);
+    }
+
+    fn local_addr(&self) -> Option<SocketAddr> {
+        Some(self.network.borrow().address(self.end))
+    }
+
+    fn is_bare(&self) -> bool {
+        true
+    }
+}
+
+impl Drop for SimStream {
+    fn drop(&mut self) {
+        self.network.borrow_mut().close(self.end);
+    }
+}
+
+pub(super) struct SimListener {
+    pub network: SharedNetwork,
+    pub address: SocketAddr,
+}
+
+impl Incoming for SimListener {
+    fn register(&mut self, scope: &mut Scope<'_>) -> Result<()> {
+        self.network.borrow_mut().listen(self.address, scope.id());
+        Ok(())
+    }
+
+    fn accept(&mut self) -> io::Result<(Stream, Peer)> {
+        let end = self.network.borrow_mut().accept(self.address)?;
+        let peer = Some(self.network.borrow().peer_address(end)).into();
+        Ok((Stream::Other(Box::new(SimStream { network: Rc::clone(&self.network), end })), peer))
+    }
+
+    fn has_waiting(&self) -> bool {
+        self.network.borrow().has_backlog(self.address)
+    }
+}
+
+impl Drop for SimListener {
+    fn drop(&mut self) {
+        self.network.borrow_mut().stop_listening(self.address);
+    }
+}

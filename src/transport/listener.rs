@@ -1,0 +1,216 @@
+//! Sockets that accept connections.
+
+use super::{Peer, Stream, os};
+use crate::event_loop::Scope;
+use crate::{Error, Result};
+use mio::Interest;
+use mio::unix::SourceFd;
+use socket2::{SockAddr, Socket, Type};
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::fs::FileTypeExt;
+use std::path::Path;
+use std::sync::Arc;
+use std::{env, fmt, fs, io};
+
+/// The kernel lowers this to its own maximum.
+const BACKLOG: i32 = 65_535;
+/// Where descriptors from a supervisor begin.
+const FIRST_INHERITED: i32 = 3;
+
+/// Somewhere that connections come from: a listener, another thread or a simulation.
+pub(crate) trait Incoming {
+    /// Has the machine of `scope` called when a connection may be waiting.
+    fn register(&mut self, scope: &mut Scope<'_>) -> Result<()>;
+
+    fn accept(&mut self) -> io::Result<(Stream, Peer)>;
+
+    /// After a failed accept, whether anyone may be waiting. Linux reports a lack of descriptors
+    /// even when nobody is.
+    fn has_waiting(&self) -> bool {
+        true
+    }
+}
+
+/// A protocol between the socket and the application, which is to say TLS.
+pub(crate) trait Layer: Send + Sync {
+    fn wrap(&self, stream: Stream) -> io::Result<Stream>;
+
+    /// The same layer, negotiating `protocols` unless it was given its own.
+    fn offering(&self, protocols: &[&[u8]]) -> Arc<dyn Layer>;
+}
+
+/// A bound socket for a [`Server`](crate::Server) to accept from. It displays as its URL.
+///
+/// ```
+/// let listener = detent::Listener::tcp("127.0.0.1:0")?;
+/// assert!(listener.to_string().starts_with("http://127.0.0.1:"));
+/// # Ok::<(), detent::Error>(())
+/// ```
+pub struct Listener {
+    socket: Socket,
+    address: SockAddr,
+    pub(crate) layer: Option<Arc<dyn Layer>>,
+}
+
+impl Listener {
+    /// Listens on an IPv4 or IPv6 address, or on the first usable one of a name. Port 0 picks a
+    /// free port.
+    ///
+    /// # Errors
+    /// If the address is not valid, is in use or is not allowed. The message names it.
+    pub fn tcp(address: impl ToSocketAddrs + fmt::Debug) -> Result<Self> {
+        let unusable = |error| Error::io(format_args!("cannot listen on {address:?}"), error);
+        let mut failure = None;
+        for candidate in address.to_socket_addrs().map_err(unusable)? {
+            let error = match Self::bind(&candidate.into()) {
+                Ok(listener) => return Ok(listener),
+                Err(error) => error,
+            };
+            // Going on to the name's next address would let two servers share one port.
+            let in_use = error.kind() == io::ErrorKind::AddrInUse;
+            failure = Some(Error::io(format_args!("cannot listen on {candidate}"), error));
+            if in_use {
+                break;
+            }
+        }
+        Err(failure.unwrap_or_else(|| unusable(io::Error::other("it has no addresses"))))
+    }
+
+    /// Listens on a Unix socket. A socket file that nothing listens on is replaced; the file is
+    /// left in place at the end.
+    ///
+    /// # Errors
+    /// If the path is in use, too long or not allowed. The message names it.
+    pub fn unix(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let bind = || {
+            let address = SockAddr::unix(path)?;
+            match Self::bind(&address) {
+                Err(error)
+                    if error.kind() == io::ErrorKind::AddrInUse
+                        && is_abandoned(path, &address)? =>
+                {
+                    fs::remove_file(path)?;
+                    Self::bind(&address)
+                }
+                result => result,
+            }
+        };
+        bind()
+            .map_err(|error| Error::io(format_args!("cannot listen on {}", path.display()), error))
+    }
+
+    /// Takes over a TCP or Unix socket that is bound already, such as a
+    /// [`std::net::TcpListener`] or one made with options of your own.
+    ///
+    /// # Errors
+    /// If it is not a stream socket that can listen.
+    pub fn from_socket(socket: impl Into<OwnedFd>) -> Result<Self> {
+        let socket = socket.into();
+        let number = socket.as_raw_fd();
+        Self::listen(socket.into())
+            .map_err(|error| Error::io(format_args!("cannot listen on descriptor {number}"), error))
+    }
+
+    /// The sockets that a supervisor such as systemd passed by `LISTEN_FDS` and `LISTEN_PID`, in
+    /// order. Empty if it passed none to this process.
+    ///
+    /// # Errors
+    /// If `LISTEN_FDS` is not a count, or one of the descriptors cannot listen.
+    pub fn inherited() -> Result<Vec<Self>> {
+        let for_another =
+            env::var("LISTEN_PID").is_ok_and(|pid| pid.parse() != Ok(std::process::id()));
+        let Some(count) = env::var("LISTEN_FDS").ok().filter(|_| !for_another) else {
+            return Ok(Vec::new());
+        };
+        let count: u16 = count
+            .parse()
+            .map_err(|_| Error::misuse(format!("LISTEN_FDS is {count:?}, not a count")))?;
+        let take = |number| {
+            (os::copy_inherited(number).and_then(|socket| Self::listen(socket.into()))).map_err(
+                |error| {
+                    Error::io(format_args!("cannot listen on inherited descriptor {number}"), error)
+                },
+            )
+        };
+        (FIRST_INHERITED..).take(count.into()).map(take).collect()
+    }
+
+    /// The address and port, unless this is a Unix socket.
+    pub fn local_addr(&self) -> Option<SocketAddr> {
+        self.address.as_socket()
+    }
+
+    fn bind(address: &SockAddr) -> io::Result<Self> {
+        let socket = Socket::new(address.domain(), Type::STREAM, None)?;
+        // A restart must not wait for the last run's connections to leave TIME_WAIT.
+        socket.set_reuse_address(true)?;
+        socket.bind(address)?;
+        Self::listen(socket)
+    }
+
+    fn listen(socket: Socket) -> io::Result<Self> {
+        socket.set_nonblocking(true)?;
+        if socket.local_addr()?.as_socket().is_some() {
+            socket.set_tcp_nodelay(true)?;
+        }
+        socket.listen(BACKLOG)?;
+        Ok(Self { address: socket.local_addr()?, socket, layer: None })
+    }
+
+    /// Accepts a socket that has no layer on it yet, and so can go to another thread.
+    pub(crate) fn accept_bare(&self) -> io::Result<(Socket, Peer)> {
+        os::accept(&self.socket).map(|(socket, address)| (socket, address.as_socket().into()))
+    }
+}
+
+impl Incoming for Listener {
+    fn register(&mut self, scope: &mut Scope<'_>) -> Result<()> {
+        scope.register(&mut SourceFd(&self.socket.as_raw_fd()), Interest::READABLE)
+    }
+
+    fn accept(&mut self) -> io::Result<(Stream, Peer)> {
+        let (socket, peer) = self.accept_bare()?;
+        Ok((Stream::layered(socket, self.layer.as_deref())?, peer))
+    }
+
+    fn has_waiting(&self) -> bool {
+        os::is_readable(&self.socket)
+    }
+}
+
+impl Stream {
+    pub(crate) fn layered(socket: Socket, layer: Option<&dyn Layer>) -> io::Result<Self> {
+        match layer {
+            Some(layer) => layer.wrap(Self::Socket(socket)),
+            None => Ok(Self::Socket(socket)),
+        }
+    }
+}
+
+fn is_abandoned(path: &Path, address: &SockAddr) -> io::Result<bool> {
+    let probe = Socket::new(address.domain(), Type::STREAM, None)?;
+    probe.set_nonblocking(true)?;
+    let refused = || {
+        probe.connect(address).is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
+    };
+    Ok(fs::symlink_metadata(path)?.file_type().is_socket() && refused())
+}
+
+impl fmt::Display for Listener {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.local_addr(), self.address.as_pathname()) {
+            (Some(address), _) if self.layer.is_some() => write!(f, "https://{address}"),
+            (Some(address), _) => write!(f, "http://{address}"),
+            (None, Some(path)) => write!(f, "unix:{}", path.display()),
+            (None, None) => f.write_str("unix:"),
+        }
+    }
+}
+
+impl fmt::Debug for Listener {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Listener({self})")
+    }
+}

@@ -1,0 +1,24 @@
+//! Byte streams and their buffers. Nothing here knows of HTTP.
+
+mod foreign;
+mod inbox;
+mod listener;
+pub(crate) mod os;
+mod outbox;
+mod payload;
+pub(crate) mod spare;
+mod stream;
+#[cfg(feature = "tls")]
+pub mod tls;
+mod wire;
+
+pub use listener::Listener;
+pub use stream::TlsInfo;
+
+pub(crate) use foreign::Foreign;
+pub(crate) use inbox::Inbox;
+pub(crate) use listener::{Incoming, Layer};
+pub(crate) use outbox::Outbox;
+pub(crate) use payload::{FileRange, Payload};
+pub(crate) use stream::{Peer, Stream, Transport};
+pub(crate) use wire::Wire;

@@ -1,0 +1,179 @@
+//! Bytes that wait to be written: small ones copied together, large ones left in place.
+
+use super::{FileRange, Payload, Transport, spare};
+use bytes::{Buf, Bytes};
+use std::collections::VecDeque;
+use std::io::{self, IoSlice};
+
+/// Up to this size a copy is cheaper than another slice or another system call.
+const COPY_LIMIT: usize = 16 * 1024;
+const FILE_READ_SIZE: usize = 64 * 1024;
+const FILE_SEND_SIZE: usize = 2 * 1024 * 1024;
+const MAX_SLICES: usize = 16;
+
+#[derive(Default)]
+pub(crate) struct Outbox {
+    buffer: Vec<u8>,
+    sent: usize,
+    inserts: VecDeque<Insert>,
+    inserted_bytes: u64,
+}
+
+/// Something that goes out just before byte `at` of the buffer.
+struct Insert {
+    at: usize,
+    content: Content,
+}
+
+enum Content {
+    Memory(Bytes),
+    File(FileRange),
+}
+
+impl Outbox {
+    /// Where to append. What is already there must be left alone.
+    #[inline]
+    pub fn buffer(&mut self) -> &mut Vec<u8> {
+        spare::equip(&mut self.buffer);
+        &mut self.buffer
+    }
+
+    /// Queues `payload`, and takes it if it is too large to copy.
+    #[inline]
+    pub fn push(&mut self, payload: &mut Payload) {
+        match payload.in_memory() {
+            Some(bytes) if bytes.len() <= COPY_LIMIT => self.buffer().extend_from_slice(bytes),
+            _ => self.insert(std::mem::replace(payload, Payload::Static(&[]))),
+        }
+    }
+
+    fn insert(&mut self, payload: Payload) {
+        if payload.len() > 0 {
+            self.inserted_bytes = self.inserted_bytes.saturating_add(payload.len());
+            let content = payload.into_shared().map_or_else(Content::File, Content::Memory);
+            self.inserts.push_back(Insert { at: self.buffer.len(), content });
+        }
+    }
+
+    #[inline]
+    pub fn len(&self) -> u64 {
+        self.inserted_bytes.saturating_add((self.buffer.len() - self.sent) as u64)
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.buffer.is_empty() && self.inserts.is_empty()
+    }
+
+    /// Makes one write, and returns how much it took.
+    #[inline]
+    pub fn write_once(&mut self, io: &mut dyn Transport) -> io::Result<usize> {
+        let count = if self.inserts.is_empty() {
+            let count = io.write(&[IoSlice::new(&self.buffer[self.sent..])], false)?;
+            self.sent += count;
+            count
+        } else {
+            self.write_with_inserts(io)?
+        };
+        if self.sent == self.buffer.len() && self.inserts.is_empty() {
+            self.buffer.clear();
+            self.sent = 0;
+            spare::trim(&mut self.buffer);
+        } else if self.sent > self.buffer.len() / 2 {
+            self.drop_sent();
+        }
+        Ok(count)
+    }
+
+    fn write_with_inserts(&mut self, io: &mut dyn Transport) -> io::Result<usize> {
+        if let Some(Insert { at, content: Content::File(range) }) = self.inserts.front_mut() {
+            let at = *at;
+            let direct = io.file_sender().filter(|_| range.length > COPY_LIMIT as u64);
+            match direct {
+                Some(socket) if at == self.sent => {
+                    let count = super::os::send_file(
+                        socket,
+                        &range.file,
+                        range.offset,
+                        range.next_step(FILE_SEND_SIZE),
+                    )?;
+                    range.advance(count)?;
+                    self.inserted_bytes -= count as u64;
+                    self.inserts.pop_front_if(|insert| insert.content.is_empty());
+                    return Ok(count);
+                }
+                Some(_) => {}
+                None => {
+                    let piece = Content::Memory(range.read(FILE_READ_SIZE)?);
+                    self.inserts.pop_front_if(|insert| insert.content.is_empty());
+                    self.inserts.push_front(Insert { at, content: piece });
+                }
+            }
+        }
+        let count = self.write_slices(io)?;
+        self.advance(count);
+        Ok(count)
+    }
+
+    /// Writes everything up to the first file in one call.
+    fn write_slices(&self, io: &mut dyn Transport) -> io::Result<usize> {
+        let mut slices = [IoSlice::new(&[]); MAX_SLICES];
+        let (mut used, mut from) = (0, self.sent);
+        let mut inserts = self.inserts.iter();
+        let mut file_follows = false;
+        while used < MAX_SLICES {
+            let insert = inserts.next();
+            let until = insert.map_or(self.buffer.len(), |insert| insert.at);
+            slices[used] = IoSlice::new(&self.buffer[from..until]);
+            from = until;
+            match insert.map(|insert| &insert.content) {
+                Some(Content::Memory(bytes)) => slices[used + 1] = IoSlice::new(bytes),
+                last => {
+                    file_follows = last.is_some();
+                    used += 1;
+                    break;
+                }
+            }
+            used += 2;
+        }
+        io.write(&slices[..used], file_follows)
+    }
+
+    fn advance(&mut self, mut count: usize) {
+        while let Some(Insert { at, content: Content::Memory(bytes) }) = self.inserts.front_mut() {
+            let before = *at - self.sent;
+            if count <= before {
+                break;
+            }
+            let taken = bytes.len().min(count - before);
+            bytes.advance(taken);
+            self.sent = *at;
+            self.inserted_bytes -= taken as u64;
+            count -= before + taken;
+            self.inserts.pop_front_if(|insert| insert.content.is_empty());
+        }
+        self.sent += count;
+    }
+
+    fn drop_sent(&mut self) {
+        self.buffer.drain(..self.sent);
+        for insert in &mut self.inserts {
+            insert.at -= self.sent;
+        }
+        self.sent = 0;
+    }
+
+    /// Gives back the buffer before a wait, if it is empty.
+    pub fn park(&mut self) {
+        spare::reclaim(&mut self.buffer);
+    }
+}
+
+impl Content {
+    fn is_empty(&self) -> bool {
+        match self {
+            Self::Memory(bytes) => bytes.is_empty(),
+            Self::File(range) => range.length == 0,
+        }
+    }
+}

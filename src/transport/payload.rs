@@ -1,0 +1,92 @@
+//! Bytes to send that are kept where they are, in memory or in a file.
+
+use crate::{Error, ErrorKind, Result};
+use bytes::Bytes;
+use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Payload {
+    Static(&'static [u8]),
+    Owned(Vec<u8>),
+    Shared(Bytes),
+    File(FileRange),
+}
+
+impl Payload {
+    #[inline]
+    pub fn in_memory(&self) -> Option<&[u8]> {
+        match self {
+            Self::Static(bytes) => Some(bytes),
+            Self::Owned(bytes) => Some(bytes),
+            Self::Shared(bytes) => Some(bytes),
+            Self::File(_) => None,
+        }
+    }
+
+    #[inline]
+    pub fn len(&self) -> u64 {
+        match self {
+            Self::Static(bytes) => bytes.len() as u64,
+            Self::Owned(bytes) => bytes.len() as u64,
+            Self::Shared(bytes) => bytes.len() as u64,
+            Self::File(range) => range.length,
+        }
+    }
+
+    /// The same bytes in a form that can be split without a copy, or the file.
+    pub fn into_shared(self) -> Result<Bytes, FileRange> {
+        match self {
+            Self::Static(bytes) => Ok(Bytes::from_static(bytes)),
+            Self::Owned(bytes) => Ok(bytes.into()),
+            Self::Shared(bytes) => Ok(bytes),
+            Self::File(range) => Err(range),
+        }
+    }
+}
+
+/// The part of a file that is still to be sent. The file's own position is never used.
+#[derive(Clone, Debug)]
+pub(crate) struct FileRange {
+    pub file: Arc<File>,
+    pub offset: u64,
+    pub length: u64,
+}
+
+impl FileRange {
+    /// How much of the range a step of at most `most` bytes covers.
+    pub fn next_step(&self, most: usize) -> usize {
+        self.length.min(most as u64) as usize
+    }
+
+    /// Moves past `count` bytes that were read or sent. None at all means that the file ended.
+    pub fn advance(&mut self, count: usize) -> Result<()> {
+        if count == 0 {
+            let message =
+                format!("a file shrank while it was sent: {} bytes are missing", self.length);
+            return Err(Error::new(ErrorKind::Io, message));
+        }
+        self.offset += count as u64;
+        self.length -= count as u64;
+        Ok(())
+    }
+
+    /// Reads the next bytes, `most` at most.
+    pub fn read(&mut self, most: usize) -> Result<Bytes> {
+        let mut piece = vec![0; self.next_step(most)];
+        let count = loop {
+            match self.file.read_at(&mut piece, self.offset) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                result => {
+                    break result
+                        .map_err(|error| Error::io("cannot read a file to send", error))?;
+                }
+            }
+        };
+        self.advance(count)?;
+        piece.truncate(count);
+        Ok(piece.into())
+    }
+}

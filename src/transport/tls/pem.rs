@@ -1,0 +1,140 @@
+//! Certificates and keys from PEM files, as people and their editors save them.
+
+use crate::{Error, ErrorKind, Result};
+use rustls::ServerConfig;
+use rustls::crypto::CryptoProvider;
+use rustls::pki_types::pem::{self, PemObject};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// Far more than any bundle of certificates, and so a guard against a path like `/dev/zero`.
+const MAX_FILE_BYTES: u64 = 16 << 20;
+
+/// A certificate chain and its private key.
+#[derive(Debug)]
+pub struct Identity {
+    chain: Vec<CertificateDer<'static>>,
+    key: PrivateKeyDer<'static>,
+    chain_path: PathBuf,
+    key_path: PathBuf,
+}
+
+impl Identity {
+    /// Reads a chain, its own certificate first, and an unencrypted key in PKCS#8, PKCS#1 or SEC1
+    /// form. The two may be one file. Any line ends, a byte-order mark, indentation and text
+    /// between the blocks are accepted.
+    ///
+    /// # Errors
+    /// If a file cannot be read or lacks what it should hold. The message names it and the cause.
+    pub fn from_pem_files(chain: impl AsRef<Path>, key: impl AsRef<Path>) -> Result<Self> {
+        let (chain_path, key_path) = (chain.as_ref().to_owned(), key.as_ref().to_owned());
+        Ok(Self {
+            chain: certificates_from_pem_file(&chain_path)?,
+            key: read_key(&key_path)?,
+            chain_path,
+            key_path,
+        })
+    }
+
+    /// A configuration with rustls's defaults that asks for no client certificate.
+    ///
+    /// # Errors
+    /// If `provider` cannot use the key, or the key is not the certificate's.
+    pub fn server_config(self, provider: impl Into<Arc<CryptoProvider>>) -> Result<ServerConfig> {
+        let Self { chain, key, chain_path, key_path } = self;
+        (ServerConfig::builder_with_provider(provider.into()).with_safe_default_protocol_versions())
+            .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key))
+            .map_err(|error| {
+                let (chain, key) = (chain_path.display(), key_path.display());
+                let context = match error {
+                    rustls::Error::InconsistentKeys(_) => {
+                        format!("the key in {key} is not that of the first certificate in {chain}")
+                    }
+                    _ => format!("cannot use the certificate in {chain} with the key in {key}"),
+                };
+                Error::caused(ErrorKind::Tls, context, error)
+            })
+    }
+
+    /// The chain and the key, for a configuration of your own.
+    pub fn into_parts(self) -> (Vec<CertificateDer<'static>>, PrivateKeyDer<'static>) {
+        (self.chain, self.key)
+    }
+}
+
+/// Every certificate in a PEM file, such as the authorities to trust.
+///
+/// # Errors
+/// If the file cannot be read, is damaged or holds none. The message names it and the cause.
+pub fn certificates_from_pem_file(path: impl AsRef<Path>) -> Result<Vec<CertificateDer<'static>>> {
+    let path = path.as_ref();
+    let text = read_text(path)?;
+    let found: Vec<_> = (CertificateDer::pem_slice_iter(text.as_bytes()).collect::<Result<_, _>>())
+        .map_err(|error| damaged(path, error))?;
+    match found.is_empty() {
+        false => Ok(found),
+        true if text.contains("PRIVATE KEY-----") => {
+            Err(unusable(path, "holds a private key but no certificate"))
+        }
+        true => Err(unusable(path, "holds no PEM certificate (no BEGIN CERTIFICATE line)")),
+    }
+}
+
+fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
+    let text = read_text(path)?;
+    if text.contains("BEGIN ENCRYPTED PRIVATE KEY") || text.contains("Proc-Type: 4,ENCRYPTED") {
+        return Err(unusable(path, "holds an encrypted key; decrypt it with `openssl pkey`"));
+    }
+    PrivateKeyDer::from_pem_slice(text.as_bytes()).map_err(|error| match error {
+        pem::Error::NoItemsFound if text.contains("BEGIN CERTIFICATE") => {
+            unusable(path, "holds a certificate but no private key")
+        }
+        pem::Error::NoItemsFound => {
+            unusable(path, "holds no PEM private key in PKCS#8, PKCS#1 or SEC1 form")
+        }
+        error => damaged(path, error),
+    })
+}
+
+/// The file's text with one plain line for each of its lines.
+fn read_text(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    (File::open(path).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)))
+        .map_err(|error| Error::io(format_args!("cannot read {}", path.display()), error))?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(unusable(path, "is too large to be a PEM file"));
+    }
+    // PEM is ASCII, so without NULs and high bytes UTF-16, byte-order marks and non-breaking
+    // spaces all come out as plain text.
+    let text: String =
+        bytes.into_iter().filter(|byte| (1..0x80).contains(byte)).map(char::from).collect();
+    // Files joined without a final newline put two markers on one line.
+    let text = text.replace("----------", "-----\n-----");
+    Ok(text
+        .split(['\r', '\n'])
+        .map(str::trim)
+        .filter(|line| !line.is_empty())
+        .flat_map(|line| [line, "\n"])
+        .collect())
+}
+
+fn unusable(path: &Path, cause: &str) -> Error {
+    Error::new(ErrorKind::Tls, format!("{} {cause}", path.display()))
+}
+
+fn damaged(path: &Path, error: pem::Error) -> Error {
+    match error {
+        pem::Error::MissingSectionEnd { .. } => {
+            unusable(path, "is cut short: a PEM block has no END line")
+        }
+        pem::Error::IllegalSectionStart { .. } => unusable(path, "has a damaged BEGIN line"),
+        error => Error::caused(
+            ErrorKind::Tls,
+            format_args!("{} is not valid PEM", path.display()),
+            error,
+        ),
+    }
+}
