@@ -24,10 +24,14 @@
 #[cfg(not(unix))]
 compile_error!("detent runs on Unix-like systems only");
 
+#[cfg(feature = "client")]
+pub mod client;
 mod error;
 mod event_loop;
 pub mod handlers;
 mod http1;
+#[cfg(feature = "http2")]
+mod http2;
 mod message;
 mod server;
 #[cfg(feature = "sim")]

@@ -5,7 +5,7 @@ mod body;
 mod chunked;
 pub mod encode;
 mod fields;
-#[cfg(feature = "sim")]
+#[cfg(any(feature = "client", feature = "sim"))]
 pub mod reply;
 mod request;
 mod scanner;

@@ -106,7 +106,7 @@ pub fn parse_request<'s, 'a>(
     }
     let fields = Fields::Parsed(parsed.headers);
     Ok(Some(RequestHead {
-        request: Request { method, target, version, fields, body_length: framing.length(), origin },
+        request: Request::new(method, target, version, fields, framing.length(), origin),
         length,
         framing,
         keep_alive: controls.keeps_alive(version),

@@ -34,12 +34,15 @@ impl fmt::Display for Version {
 /// Nothing is decoded or normalised until you ask.
 #[derive(Clone)]
 pub struct Request<'a> {
-    pub(crate) method: &'a str,
-    pub(crate) target: &'a str,
-    pub(crate) version: Version,
-    pub(crate) fields: Fields<'a>,
-    pub(crate) body_length: Option<u64>,
-    pub(crate) origin: &'a Origin,
+    method: &'a str,
+    target: &'a str,
+    version: Version,
+    fields: Fields<'a>,
+    body_length: Option<u64>,
+    origin: &'a Origin,
+    /// What a wrapper has put in place of the target's path.
+    path: Option<&'a str>,
+    params: &'a [(String, String)],
 }
 
 #[derive(Clone, Copy)]
@@ -56,6 +59,18 @@ pub(crate) struct Origin {
 }
 
 impl<'a> Request<'a> {
+    #[inline]
+    pub(crate) fn new(
+        method: &'a str,
+        target: &'a str,
+        version: Version,
+        fields: Fields<'a>,
+        body_length: Option<u64>,
+        origin: &'a Origin,
+    ) -> Self {
+        Self { method, target, version, fields, body_length, origin, path: None, params: &[] }
+    }
+
     /// The method, such as `"GET"`. Methods are case-sensitive.
     #[inline]
     pub fn method(&self) -> &'a str {
@@ -69,10 +84,10 @@ impl<'a> Request<'a> {
     }
 
     /// The target's path, still percent-encoded. It starts with `/`, except that it is `*` for
-    /// `OPTIONS *` and empty for `CONNECT`.
+    /// `OPTIONS *` and empty for `CONNECT`. Under a router's prefix, it is what follows that.
     #[inline]
     pub fn path(&self) -> &'a str {
-        target::path_and_query(self.target).0
+        self.path.unwrap_or_else(|| target::path_and_query(self.target).0)
     }
 
     /// What follows the target's `?`, still encoded.
@@ -144,6 +159,30 @@ impl<'a> Request<'a> {
             .unwrap_or(&self.origin.authority)
     }
 
+    /// The value of a parameter that a router or another wrapper has set: the last of that name.
+    pub fn param(&self, name: &str) -> Option<&'a str> {
+        self.params().filter(|(candidate, _)| *candidate == name).last().map(|(_, value)| value)
+    }
+
+    /// Every parameter's name and value.
+    pub fn params(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
+        self.params.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+    }
+
+    /// The same request with these parameters in place of its own. It is how a wrapper tells an
+    /// inner handler what it found, such as a part of the path or who the user is.
+    #[must_use]
+    pub fn with_params(&self, params: &'a [(String, String)]) -> Self {
+        Self { params, ..*self }
+    }
+
+    /// The same request with another [`path`](Self::path), for a handler that is mounted under a
+    /// prefix. The target and the URL stay as they were sent.
+    #[must_use]
+    pub fn with_path(&self, path: &'a str) -> Self {
+        Self { path: Some(path), ..*self }
+    }
+
     /// A copy that can be kept, or sent to another thread.
     pub fn to_owned(&self) -> OwnedRequest {
         let mut headers = Headers::new();
@@ -157,6 +196,8 @@ impl<'a> Request<'a> {
             headers,
             body_length: self.body_length,
             origin: self.origin.clone(),
+            path: self.path.map(Into::into),
+            params: self.params.into(),
         }
     }
 }
@@ -179,6 +220,8 @@ pub struct OwnedRequest {
     headers: Headers,
     body_length: Option<u64>,
     origin: Origin,
+    path: Option<Box<str>>,
+    params: Box<[(String, String)]>,
 }
 
 impl OwnedRequest {
@@ -191,6 +234,8 @@ impl OwnedRequest {
             fields: Fields::Owned(&self.headers),
             body_length: self.body_length,
             origin: &self.origin,
+            path: self.path.as_deref(),
+            params: &self.params,
         }
     }
 }

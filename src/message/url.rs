@@ -1,6 +1,6 @@
 //! The target URI as a [`Url`].
 
-use super::Request;
+use super::{Request, target};
 use crate::{Error, ErrorKind, Result};
 use url::Url;
 
@@ -15,11 +15,12 @@ impl Request<'_> {
     /// With status 400, if the authority is one that a `Url` cannot hold, such as `1.2.3.999`.
     pub fn url(&self) -> Result<Url> {
         let mut text = format!("{}://{}", self.scheme(), self.authority());
-        if self.path().starts_with('/') {
+        let (path, query) = target::path_and_query(self.target());
+        if path.starts_with('/') {
             // The url crate would read a backslash as a slash.
-            text.push_str(&self.path().replace('\\', "%5C"));
+            text.push_str(&path.replace('\\', "%5C"));
         }
-        if let Some(query) = self.query() {
+        if let Some(query) = query {
             text.extend(["?", query]);
         }
         Url::parse(&text).map_err(|error| {
