@@ -51,6 +51,15 @@ impl BodyReader {
         }
     }
 
+    /// Starts on the next body.
+    #[inline]
+    pub fn restart(&mut self, framing: Framing) {
+        match (self, framing) {
+            (Self::Length { left }, Framing::Length(length)) => *left = length,
+            (reader, _) => *reader = Self::new(framing),
+        }
+    }
+
     /// Decodes what there is room for, and returns how much of `input` that used.
     #[inline]
     pub fn decode(&mut self, input: &[u8], limits: &SizeLimits) -> Result<usize> {

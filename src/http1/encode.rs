@@ -1,7 +1,7 @@
 //! Writes heads and chunks. Everything given here has been checked already.
 
 use super::Framing;
-use crate::message::{Headers, Reply, standard_reason};
+use crate::message::{Headers, Reply};
 use std::io::Write;
 
 pub const CONTINUE: &[u8] = b"HTTP/1.1 100 Continue\r\n\r\n";
@@ -15,25 +15,28 @@ pub enum Persistence {
     Close,
 }
 
-#[inline]
 pub fn status_line(out: &mut Vec<u8>, reply: &Reply) {
-    match (reply.status(), reply.custom_reason()) {
-        (200, None) => out.extend_from_slice(b"HTTP/1.1 200 OK\r\n"),
-        (status, reason) => {
-            out.extend_from_slice(b"HTTP/1.1 ");
-            decimal(out, status.into());
-            out.push(b' ');
-            out.extend_from_slice(reason.unwrap_or_else(|| standard_reason(status)).as_bytes());
-            out.extend_from_slice(b"\r\n");
-        }
-    }
+    let mut start = *b"HTTP/1.1 000 ";
+    write_digits(&mut start[9..12], reply.status().into());
+    out.extend_from_slice(&start);
+    out.extend_from_slice(reply.reason().as_bytes());
+    out.extend_from_slice(b"\r\n");
 }
 
+/// The status line of a final reply, and `Date` unless it has its own.
 #[inline]
-pub fn date(out: &mut Vec<u8>, text: &[u8; 29]) {
-    let mut line = *b"Date: Thu, 01 Jan 1970 00:00:00 GMT\r\n";
-    line[6..35].copy_from_slice(text);
-    out.extend_from_slice(&line);
+pub fn status_and_date(out: &mut Vec<u8>, reply: &Reply, date: &[u8; 29]) {
+    const STATUS_LENGTH: usize = 17;
+    let mut lines = *b"HTTP/1.1 200 OK\r\nDate: Thu, 01 Jan 1970 00:00:00 GMT\r\n";
+    lines[STATUS_LENGTH + "Date: ".len()..][..date.len()].copy_from_slice(date);
+    if reply.headers().has_managed("date") {
+        status_line(out, reply);
+    } else if reply.status() == 200 && reply.custom_reason().is_none() {
+        out.extend_from_slice(&lines);
+    } else {
+        status_line(out, reply);
+        out.extend_from_slice(&lines[STATUS_LENGTH..]);
+    }
 }
 
 /// The rest of a head: `headers`, the fields that the library owns, and the empty line.
@@ -52,11 +55,7 @@ pub fn fields(out: &mut Vec<u8>, headers: &Headers, framing: Framing, persistenc
         (Persistence::Close, true) => out.extend_from_slice(b"Connection: close, Upgrade\r\n"),
     }
     match framing {
-        Framing::Length(length) => {
-            out.extend_from_slice(b"Content-Length: ");
-            decimal(out, length);
-            out.extend_from_slice(b"\r\n\r\n");
-        }
+        Framing::Length(length) => content_length(out, length),
         Framing::Chunked => out.extend_from_slice(b"Transfer-Encoding: chunked\r\n\r\n"),
         Framing::UntilClose => out.extend_from_slice(b"\r\n"),
     }
@@ -78,14 +77,28 @@ pub fn last_chunk(out: &mut Vec<u8>, trailers: &Headers) {
     out.extend_from_slice(b"\r\n");
 }
 
+/// The field and the empty line after it. Copying room for the longest number and then cutting is
+/// cheaper than copying a length that is not a constant.
 #[inline]
-fn decimal(out: &mut Vec<u8>, mut number: u64) {
+fn content_length(out: &mut Vec<u8>, length: u64) {
+    const NAME_LENGTH: usize = "Content-Length: ".len();
+    let digits = match length {
+        0..10 => 1,
+        10..100 => 2,
+        _ => length.ilog10() as usize + 1,
+    };
     let start = out.len();
-    loop {
-        out.push(b'0' + (number % 10) as u8);
+    out.extend_from_slice(b"Content-Length: 00000000000000000000\r\n\r\n");
+    let (number, end) = out[start + NAME_LENGTH..][..digits + 4].split_at_mut(digits);
+    write_digits(number, length);
+    end.copy_from_slice(b"\r\n\r\n");
+    out.truncate(start + NAME_LENGTH + digits + 4);
+}
+
+#[inline]
+fn write_digits(digits: &mut [u8], mut number: u64) {
+    for digit in digits.iter_mut().rev() {
+        *digit = b'0' + (number % 10) as u8;
         number /= 10;
-        if number == 0 {
-            break out[start..].reverse();
-        }
     }
 }

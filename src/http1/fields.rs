@@ -88,12 +88,20 @@ impl Controls {
     /// How the fields frame the body, if they do.
     #[inline]
     pub fn framing(&self, version: Version) -> Result<Option<Framing>> {
+        match self.codings {
+            Codings::NoField => Ok(self.length.map(Framing::Length)),
+            _ => self.check_chunked(version).map(|()| Some(Framing::Chunked)),
+        }
+    }
+
+    fn check_chunked(&self, version: Version) -> Result<()> {
         let cause = match (self.codings, self.length) {
-            (Codings::NoField, length) => return Ok(length.map(Framing::Length)),
             (_, Some(_)) => "Content-Length and Transfer-Encoding cannot come together",
             _ if version == Version::Http10 => "HTTP/1.0 has no Transfer-Encoding",
-            (Codings::Chunked, _) => return Ok(Some(Framing::Chunked)),
-            (Codings::Empty | Codings::Other, _) => "Transfer-Encoding must end with chunked",
+            (Codings::Chunked, _) => return Ok(()),
+            (Codings::NoField | Codings::Empty | Codings::Other, _) => {
+                "Transfer-Encoding must end with chunked"
+            }
             (Codings::OtherThenChunked, _) => {
                 return Err(Error::malformed("no transfer coding but chunked is supported")
                     .with_status(501));

@@ -60,7 +60,7 @@ pub fn parse_reply(
     let mut controls = Controls::default();
     for Header { name, value } in parsed.headers.iter() {
         controls.note(name.as_bytes(), value)?;
-        reply.headers.append_valid(name, value);
+        reply.headers_mut().append_valid(name, value);
     }
     let framing = match (method, code) {
         (_, 101) | ("CONNECT", 200..300) => Framing::UntilClose,

@@ -9,7 +9,7 @@ const MAX_SPARE_BUFFERS: usize = 8;
 const MAX_SPARE_CAPACITY: usize = 8 * 1024;
 
 thread_local! {
-    /// Memory of dropped lists, so that a warm thread builds a reply without allocating.
+    /// Memory of dropped lists, so that a warm thread builds one without allocating.
     static SPARE: RefCell<Vec<Vec<u8>>> = const { RefCell::new(Vec::new()) };
 }
 
@@ -55,15 +55,27 @@ impl Headers {
     /// Adds a field that a parser has checked.
     #[inline]
     pub(crate) fn append_valid(&mut self, name: &str, value: &[u8]) {
-        if self.lines.capacity() == 0 {
-            self.lines = spare_buffer();
+        let (start, length) = (self.lines.len(), name.len() + value.len() + 4);
+        if self.lines.capacity() - start < length {
+            self.grow(length);
         }
         self.has_managed |= is_managed(name.as_bytes());
-        self.lines.reserve(name.len() + value.len() + 4);
-        self.lines.extend_from_slice(name.as_bytes());
-        self.lines.extend_from_slice(b": ");
-        self.lines.extend_from_slice(value);
-        self.lines.extend_from_slice(b"\r\n");
+        // One step for the whole line, which for constants becomes a few stores.
+        self.lines.resize(start + length, 0);
+        let (before, after) = self.lines[start..].split_at_mut(name.len() + 2);
+        before[..name.len()].copy_from_slice(name.as_bytes());
+        before[name.len()..].copy_from_slice(b": ");
+        after[..value.len()].copy_from_slice(value);
+        after[value.len()..].copy_from_slice(b"\r\n");
+    }
+
+    #[inline(never)]
+    fn grow(&mut self, additional: usize) {
+        if self.lines.capacity() == 0 {
+            let spare = SPARE.try_with(|spare| spare.borrow_mut().pop());
+            self.lines = spare.ok().flatten().unwrap_or_default();
+        }
+        self.lines.reserve(additional);
     }
 
     /// The value of the first field with this name.
@@ -96,11 +108,18 @@ impl Headers {
         self.lines.is_empty()
     }
 
+    #[inline]
+    pub(crate) fn clear(&mut self) {
+        self.lines.clear();
+        self.has_managed = false;
+        if self.lines.capacity() > MAX_SPARE_CAPACITY {
+            self.lines = Vec::new();
+        }
+    }
+
     /// Moves the fields of `other` after these.
     pub(crate) fn take_from(&mut self, other: &mut Self) {
-        if self.lines.capacity() == 0 {
-            self.lines = spare_buffer();
-        }
+        self.grow(other.lines.len());
         self.lines.append(&mut other.lines);
         self.has_managed |= std::mem::take(&mut other.has_managed);
     }
@@ -179,11 +198,6 @@ fn invalid_field(name: &str) -> Error {
         true => format!("the value of {name} holds a control character, such as CR, LF or NUL"),
         false => format!("{name:?} is not a valid field name"),
     })
-}
-
-#[inline]
-fn spare_buffer() -> Vec<u8> {
-    SPARE.try_with(|spare| spare.borrow_mut().pop()).ok().flatten().unwrap_or_default()
 }
 
 impl Drop for Headers {

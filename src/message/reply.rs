@@ -2,6 +2,7 @@
 
 use super::{Body, Headers, syntax};
 use crate::{Error, Result};
+use std::cell::Cell;
 
 /// A status, header fields and a body.
 ///
@@ -15,50 +16,58 @@ use crate::{Error, Result};
 /// let reply = detent::Reply::new(201)
 ///     .with_header("Content-Type", "application/json")
 ///     .with_body(r#"{"id":7}"#);
-/// assert_eq!((reply.status(), reply.reason()), (201, "Created"));
+/// assert_eq!((reply.0.status(), reply.reason()), (201, "Created"));
 /// ```
 #[derive(Clone, Debug)]
 #[must_use = "a reply does nothing until it is sent"]
-pub struct Reply {
+pub struct Reply(Box<Parts>);
+
+/// Behind a pointer, since a builder moves the whole at each step.
+#[derive(Clone, Debug, Default)]
+struct Parts {
     status: u16,
-    pub(crate) headers: Headers,
-    pub(crate) body: Body,
+    headers: Headers,
+    body: Body,
     rare: Option<Box<Rare>>,
 }
 
-/// Behind a pointer, to keep the usual reply cheap to move and drop.
 #[derive(Clone, Debug, Default)]
 struct Rare {
     reason: Option<String>,
     fault: Option<Error>,
 }
 
+thread_local! {
+    /// The emptied parts of the last reply that was sent, so that the next needs no allocation.
+    static SPARE: Cell<Option<Box<Parts>>> = const { Cell::new(None) };
+}
+
 impl Reply {
     /// A reply with this status, no fields and no body.
     #[inline]
     pub fn new(status: u16) -> Self {
-        Self { status, headers: Headers::new(), body: Body::empty(), rare: None }
+        Self(SPARE.try_with(Cell::take).ok().flatten().unwrap_or_default()).with_status(status)
     }
 
     /// 200, with a body of plain UTF-8 text.
     #[inline]
     pub fn text(body: impl Into<Body>) -> Self {
         let mut reply = Self::new(200).with_body(body);
-        reply.headers.append_valid("Content-Type", b"text/plain; charset=utf-8");
+        reply.0.headers.append_valid("Content-Type", b"text/plain; charset=utf-8");
         reply
     }
 
     /// Replaces the status.
     #[inline]
     pub fn with_status(mut self, status: u16) -> Self {
-        self.status = status;
+        self.0.status = status;
         self
     }
 
     /// Adds a field, as [`Headers::append`] does.
     #[inline]
     pub fn with_header(mut self, name: &str, value: impl AsRef<[u8]>) -> Self {
-        if let Err(error) = self.headers.append(name, value) {
+        if let Err(error) = self.0.headers.append(name, value) {
             self.remember(error);
         }
         self
@@ -67,7 +76,7 @@ impl Reply {
     /// Replaces the body.
     #[inline]
     pub fn with_body(mut self, body: impl Into<Body>) -> Self {
-        self.body = body.into();
+        self.0.body = body.into();
         self
     }
 
@@ -75,7 +84,7 @@ impl Reply {
     pub fn with_reason(mut self, reason: impl Into<String>) -> Self {
         let reason = reason.into();
         if syntax::is_text(reason.as_bytes()) {
-            self.rare.get_or_insert_default().reason = Some(reason);
+            self.0.rare.get_or_insert_default().reason = Some(reason);
         } else {
             self.remember(Error::misuse(
                 "the reason phrase holds a control character, such as CR, LF or NUL",
@@ -87,48 +96,68 @@ impl Reply {
     /// The status code.
     #[inline]
     pub fn status(&self) -> u16 {
-        self.status
+        self.0.status
     }
 
     /// The reason phrase, which is empty for a status that has no usual one.
     pub fn reason(&self) -> &str {
-        self.custom_reason().unwrap_or_else(|| standard_reason(self.status))
+        self.custom_reason().unwrap_or_else(|| standard_reason(self.0.status))
     }
 
     /// The value of the first field with this name.
     pub fn header(&self, name: &str) -> Option<&[u8]> {
-        self.headers.get(name)
+        self.0.headers.get(name)
     }
 
     /// All the fields.
+    #[inline]
     pub fn headers(&self) -> &Headers {
-        &self.headers
+        &self.0.headers
     }
 
     /// All the fields, to change.
+    #[inline]
     pub fn headers_mut(&mut self) -> &mut Headers {
-        &mut self.headers
+        &mut self.0.headers
     }
 
     /// The body.
+    #[inline]
     pub fn body(&self) -> &Body {
-        &self.body
+        &self.0.body
+    }
+
+    #[inline]
+    pub(crate) fn body_mut(&mut self) -> &mut Body {
+        &mut self.0.body
+    }
+
+    /// Drops a reply that has been sent, and keeps its memory for the thread's next.
+    #[inline]
+    pub(crate) fn recycle(self) {
+        let mut parts = self.0;
+        parts.headers.clear();
+        parts.body.0.release();
+        if parts.rare.is_none() {
+            // It fails only while the thread ends, when freeing is right.
+            let _ = SPARE.try_with(|spare| spare.replace(Some(parts)));
+        }
     }
 
     #[inline]
     pub(crate) fn custom_reason(&self) -> Option<&str> {
-        self.rare.as_ref()?.reason.as_deref()
+        self.0.rare.as_ref()?.reason.as_deref()
     }
 
     /// The first mistake that was made in building it.
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
-        self.rare.as_ref().and_then(|rare| rare.fault.clone()).map_or(Ok(()), Err)
+        self.0.rare.as_ref().and_then(|rare| rare.fault.clone()).map_or(Ok(()), Err)
     }
 
     #[cold]
     fn remember(&mut self, fault: Error) {
-        self.rare.get_or_insert_default().fault.get_or_insert(fault);
+        self.0.rare.get_or_insert_default().fault.get_or_insert(fault);
     }
 }
 

@@ -22,7 +22,20 @@ const TOKEN: [bool; 256] = alphanumerics_and(b"!#$%&'*+-.^_`|~");
 
 #[inline]
 pub fn is_token(bytes: &[u8]) -> bool {
-    !bytes.is_empty() && bytes.iter().all(|byte| TOKEN[usize::from(*byte)])
+    !bytes.is_empty() && all_in(&TOKEN, bytes)
+}
+
+/// Whether every byte is in `table`. Four at a time and without branches, that is two instructions
+/// a byte; the last four may overlap those before.
+#[inline]
+pub fn all_in(table: &[bool; 256], bytes: &[u8]) -> bool {
+    let all = |bytes: &[u8]| bytes.iter().fold(true, |all, byte| all & table[usize::from(*byte)]);
+    match bytes.last_chunk::<4>() {
+        Some(last) => {
+            all(last) && bytes[..bytes.len() - 1].as_chunks::<4>().0.iter().all(|chunk| all(chunk))
+        }
+        None => all(bytes),
+    }
 }
 
 #[inline]

@@ -1,6 +1,6 @@
 //! The forms of a request target (RFC 9112 §3.2) and of an authority (RFC 3986 §3.2).
 
-use super::syntax::{alphanumerics_and, decimal};
+use super::syntax::{all_in, alphanumerics_and};
 use crate::{Error, Result};
 use std::net::Ipv6Addr;
 
@@ -78,41 +78,68 @@ pub fn is_authority(text: &[u8]) -> bool {
 /// The port's digits, of which there may be none, if the whole of `authority` is valid.
 #[inline]
 fn port_of(authority: &[u8]) -> Option<&[u8]> {
-    let mut host_length = authority.iter().take_while(|byte| HOST[usize::from(**byte)]).count();
-    if matches!(authority.get(host_length), Some(b'[' | b'%')) {
-        host_length = rare_host_length(authority)?;
-    }
-    match authority.split_at(host_length) {
-        ([], _) => None,
-        (_, [] | [b':']) => Some(&[]),
-        (_, [b':', port @ ..]) if is_port(port) => Some(port),
-        _ => None,
-    }
+    let (host, port) = match authority.split_at(authority.len() - trailing_digits(authority)) {
+        ([host @ .., b':'], port) => (host, port),
+        _ => (authority, &[][..]),
+    };
+    let port_fits = match port.last_chunk::<4>() {
+        Some(last) if port.len() == 5 => {
+            (port[0], u32::from_be_bytes(*last)) <= (b'6', u32::from_be_bytes(*b"5535"))
+        }
+        _ => port.len() < 5,
+    };
+    (port_fits && !host.is_empty() && (all_in(&HOST, host) || is_rare_host(host))).then_some(port)
 }
 
+/// How many digits `text` ends with, counting no more than 8.
 #[inline]
-fn is_port(digits: &[u8]) -> bool {
-    digits.iter().all(u8::is_ascii_digit)
-        && (digits.len() < 5 || decimal(digits).is_some_and(|port| port <= u16::MAX.into()))
+fn trailing_digits(text: &[u8]) -> usize {
+    const EACH_BYTE: u64 = u64::MAX / 0xff;
+    let Some(last) = text.last_chunk::<8>() else {
+        return text.iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
+    };
+    // A digit becomes 0 to 9, and only those keep their top bit clear when 0x76 is added. A byte
+    // that carries into its neighbour is no digit itself, and comes later in the text.
+    let values = u64::from_be_bytes(*last) ^ (EACH_BYTE * u64::from(b'0'));
+    let others = (values | values.wrapping_add(EACH_BYTE * 0x76)) & (EACH_BYTE * 0x80);
+    others.trailing_zeros() as usize / 8
 }
 
-/// The length of a leading IPv6 literal, or of a name with percent-escapes.
-fn rare_host_length(authority: &[u8]) -> Option<usize> {
-    if let [b'[', inside @ ..] = authority {
-        let length = inside.iter().position(|byte| *byte == b']')?;
-        str::from_utf8(&inside[..length]).ok()?.parse::<Ipv6Addr>().ok()?;
-        return Some(length + 2);
+/// An IPv6 literal, or a name with percent-escapes.
+fn is_rare_host(mut host: &[u8]) -> bool {
+    if let [b'[', inside @ .., b']'] = host {
+        return str::from_utf8(inside).is_ok_and(|text| text.parse::<Ipv6Addr>().is_ok());
     }
-    let mut rest = authority;
     loop {
-        rest = match rest {
+        host = match host {
             [b'%', high, low, after @ ..]
                 if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() =>
             {
                 after
             }
             [byte, after @ ..] if HOST[usize::from(*byte)] => after,
-            _ => return Some(authority.len() - rest.len()),
+            _ => return host.is_empty(),
         };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn trailing_digits_are_counted_whatever_byte_comes_before_them() {
+        for (byte, at) in (0..=255).flat_map(|byte| (0..8).map(move |at| (byte, at))) {
+            let mut text = *b"90817263";
+            text[at] = byte;
+            assert_eq!(trailing_digits(&text), if byte.is_ascii_digit() { 8 } else { 7 - at });
+        }
+    }
+
+    #[test]
+    fn every_port_is_valid_and_no_larger_number() {
+        for port in 0..110_000 {
+            assert_eq!(is_authority(format!("a.test:{port}").as_bytes()), port <= 65_535, "{port}");
+        }
     }
 }

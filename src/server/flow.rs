@@ -4,7 +4,7 @@
 //! head, lets `100 Continue` go first, and lets an error replace a reply that was only begun.
 
 use super::Config;
-use crate::message::{Body, Headers, Reply, Version, standard_reason};
+use crate::message::{Headers, Reply, Version, standard_reason};
 use crate::transport::spare;
 use crate::{Error, Result};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -20,6 +20,7 @@ pub(super) struct Facts {
 
 /// How far the reply has come.
 #[derive(Clone, Copy, Default, PartialEq)]
+#[repr(u8)]
 pub(super) enum Output {
     #[default]
     Unanswered,
@@ -100,13 +101,23 @@ impl Flow {
     pub fn answer(&mut self, mut reply: Reply, delivery: Delivery) -> Result<()> {
         self.expect_unanswered()?;
         reply.check()?;
-        let wishes = reply.headers.take_framing()?;
-        let shape = self.shape_of(&reply, delivery, wishes.length)?;
+        let wishes = reply.headers_mut().take_framing()?;
+        let (facts, length) = (self.marks.facts, reply.body().len());
+        let is_ordinary = delivery == Delivery::Whole
+            && !facts.is_head
+            && !facts.is_connect
+            && wishes.length.is_none();
+        let shape = match reply.status() {
+            200..=203 | 206..=303 | 305..=999 if is_ordinary => {
+                Shape { length: Some(length), has_body: true, is_tunnel: false }
+            }
+            _ => self.shape_of(&reply, delivery, wishes.length)?,
+        };
         if !shape.has_body {
-            reply.body = Body::empty();
+            reply.body_mut().0.release();
         }
         if !self.added.is_empty() {
-            reply.headers.take_from(&mut self.added);
+            reply.headers_mut().take_from(&mut self.added);
         }
         let marks = &mut self.marks;
         marks.output = match (delivery, shape) {
@@ -116,23 +127,20 @@ impl Flow {
         };
         marks.shape = shape;
         marks.status = Some(reply.status());
-        marks.bytes_sent = reply.body.len();
+        marks.bytes_sent = if shape.has_body { length } else { 0 };
         marks.close |= wishes.close;
         self.reply = Some(reply);
         Ok(())
     }
 
-    #[inline]
     fn shape_of(&self, reply: &Reply, delivery: Delivery, declared: Option<u64>) -> Result<Shape> {
-        let (facts, status, whole_length) = (self.marks.facts, reply.status(), reply.body.len());
+        let (facts, status, whole_length) = (self.marks.facts, reply.status(), reply.body().len());
         let is_tunnel = if facts.is_connect {
             (200..300).contains(&status)
         } else {
             status == 101 && delivery == Delivery::Tunnel
         };
-        if delivery != Delivery::Whole || !(200..1000).contains(&status) {
-            check_unusual(reply, delivery, is_tunnel, facts)?;
-        }
+        check_delivery(reply, delivery, is_tunnel, facts)?;
         let given = match delivery {
             // An empty body may only mean that the handler knows that none will be sent.
             Delivery::Whole if whole_length == 0 && facts.is_head => None,
@@ -163,12 +171,12 @@ impl Flow {
         }
     }
 
-    pub fn inform(&mut self, mut reply: Reply) -> Result<()> {
+    pub fn inform(&mut self, reply: Reply) -> Result<()> {
         self.expect_unanswered()?;
         reply.check()?;
         if !(102..200).contains(&reply.status())
-            || !reply.body.is_empty()
-            || reply.headers.has_framing()
+            || !reply.body().is_empty()
+            || reply.headers().has_framing()
         {
             return Err(Error::misuse(
                 "an interim reply has a status from 102 to 199, and no body or framing fields",
@@ -176,8 +184,7 @@ impl Flow {
         }
         // HTTP/1.0 has no interim replies, and a peer that is not reading has no use for one.
         if self.marks.facts.version != Version::Http10 && self.marks.room > 0 {
-            self.marks.room = self.marks.room.saturating_sub(reply.headers.as_lines().len() + 32);
-            reply.body = Body::empty();
+            self.marks.room = self.marks.room.saturating_sub(reply.headers().as_lines().len() + 32);
             self.interim.push(reply);
         }
         Ok(())
@@ -196,7 +203,7 @@ impl Flow {
         self.marks.close |= wishes.close;
         self.reply
             .as_mut()
-            .map_or(&mut self.added, |reply| &mut reply.headers)
+            .map_or(&mut self.added, |reply| reply.headers_mut())
             .take_from(&mut field);
         Ok(())
     }
@@ -260,6 +267,14 @@ impl Flow {
     /// Settles the reply of a handler that is done, and returns what it did wrong.
     #[inline]
     pub fn conclude(&mut self) -> Result<()> {
+        if matches!(self.marks.output, Output::Finished) {
+            Ok(())
+        } else {
+            self.conclude_unfinished()
+        }
+    }
+
+    fn conclude_unfinished(&mut self) -> Result<()> {
         match self.marks.output {
             Output::Finished => Ok(()),
             Output::Swallowing | Output::Streaming { left: Some(_) } => self.finish(Headers::new()),
@@ -327,7 +342,7 @@ impl Flow {
     }
 }
 
-fn check_unusual(reply: &Reply, delivery: Delivery, is_tunnel: bool, facts: Facts) -> Result<()> {
+fn check_delivery(reply: &Reply, delivery: Delivery, is_tunnel: bool, facts: Facts) -> Result<()> {
     let status = reply.status();
     Err(Error::misuse(match delivery {
         Delivery::Whole | Delivery::Streamed { .. } if !(200..1000).contains(&status) => {
@@ -341,10 +356,10 @@ fn check_unusual(reply: &Reply, delivery: Delivery, is_tunnel: bool, facts: Fact
         Delivery::Tunnel if !is_tunnel => {
             format!("an upgrade is accepted with 101 and CONNECT with 2xx, not with {status}")
         }
-        Delivery::Tunnel if status == 101 && !reply.headers.has_managed("upgrade") => {
+        Delivery::Tunnel if status == 101 && !reply.headers().has_managed("upgrade") => {
             "a 101 reply needs an Upgrade field".into()
         }
-        _ if !reply.body.is_empty() => {
+        Delivery::Streamed { .. } | Delivery::Tunnel if !reply.body().is_empty() => {
             "a reply that is streamed cannot also have a whole body".into()
         }
         _ => return Ok(()),

@@ -385,7 +385,9 @@ impl<S> Task<S> {
         if mem::take(&mut self.record.progress.unreported) && cx.site.config.on_outcome.is_some() {
             self.show_outcome(cx);
         }
-        self.record.extras = None;
+        if self.record.extras.is_some() {
+            self.record.extras = None;
+        }
     }
 
     fn show_outcome(&self, cx: &Context<'_>) {

@@ -64,7 +64,7 @@ impl<S> Http1<S> {
 
         // What has come of the body is checked first, so that a request which is known to be bad
         // never reaches the handler.
-        self.body = BodyReader::new(head.framing);
+        self.body.restart(head.framing);
         let used = head.length + self.body.decode(&input[head.length..], sizes)?;
         if let Some(trailers) = self.body.take_trailers() {
             self.task.set_trailers(trailers);

@@ -68,6 +68,7 @@ impl<S> Http1<S> {
         (cx.site.config.max_output_bytes as u64).saturating_sub(self.wire.outbox.len()) as usize
     }
 
+    #[inline(never)]
     pub(super) fn serve<H: Handler<State = S>>(
         &mut self,
         handler: &mut H,
@@ -170,14 +171,13 @@ impl<S> Http1<S> {
     }
 
     /// Encodes what the handler's call staged, and moves on if that was its last.
-    #[inline]
+    #[inline(always)]
     pub(super) fn after_call(&mut self, mut serving: Serving, cx: &mut Context<'_>) {
         let flow = &self.task.record.flow;
-        if serving.expects_continue | serving.head_begun | !flow.interim.is_empty() {
-            self.encode_interim(&mut serving, cx);
-        } else {
-            self.encode_head(&mut serving, cx);
+        if serving.expects_continue || !flow.interim.is_empty() {
+            serving = self.encode_interim(serving);
         }
+        self.encode_head(&mut serving, cx);
         let flow = &mut self.task.record.flow;
         if !flow.written.is_empty() || flow.trailers.is_some() {
             self.encode_stream(serving.chunked);
@@ -192,8 +192,8 @@ impl<S> Http1<S> {
         }
     }
 
-    /// Encodes interim replies, and then any final one.
-    fn encode_interim(&mut self, serving: &mut Serving, cx: &Context<'_>) {
+    #[inline(never)]
+    fn encode_interim(&mut self, mut serving: Serving) -> Serving {
         let record = &mut self.task.record;
         let out = self.wire.outbox.buffer();
         let start = out.len();
@@ -203,20 +203,20 @@ impl<S> Http1<S> {
         }
         for reply in record.flow.interim.drain(..) {
             encode::status_line(out, &reply);
-            encode::fields(out, &reply.headers, Framing::UntilClose, Persistence::Implied);
+            encode::fields(out, reply.headers(), Framing::UntilClose, Persistence::Implied);
         }
         if serving.head_begun && out.len() > start {
             out.remove(start);
             serving.head_begun = false;
         }
-        self.encode_head(serving, cx);
+        serving
     }
 
-    #[inline]
+    #[inline(always)]
     fn encode_head(&mut self, serving: &mut Serving, cx: &Context<'_>) {
         let is_done = !self.task.is_waiting();
         let flow = &mut self.task.record.flow;
-        let (Some(reply), marks) = (&mut flow.reply, &mut flow.marks) else { return };
+        let (Some(mut reply), marks) = (flow.reply.take(), &mut flow.marks) else { return };
         let (shape, is_http10) = (marks.shape, marks.facts.version == Version::Http10);
         let framing = match shape.length {
             Some(length) => Framing::Length(length),
@@ -226,13 +226,16 @@ impl<S> Http1<S> {
         serving.chunked = framing == Framing::Chunked;
         // What follows a refused CONNECT may be meant for the tunnel, and what follows an
         // unanswered `Expect` may or may not be the body.
-        marks.close |= !serving.peer_keeps_alive
-            | serving.expects_continue
-            | marks.facts.is_connect
-            | cx.site.is_draining()
-            | (shape.has_body && framing == Framing::UntilClose)
-            | (is_done
-                && self.body.left().is_some_and(|left| left > cx.site.config.max_discard_bytes));
+        if !serving.peer_keeps_alive
+            || serving.expects_continue
+            || marks.facts.is_connect
+            || cx.site.is_draining()
+            || (shape.has_body && framing == Framing::UntilClose)
+            || (self.body.left().is_some_and(|left| left > cx.site.config.max_discard_bytes)
+                && is_done)
+        {
+            marks.close = true;
+        }
         let persistence = match (marks.close, is_http10) {
             _ if shape.is_tunnel => Persistence::Implied,
             (true, _) => Persistence::Close,
@@ -242,22 +245,21 @@ impl<S> Http1<S> {
 
         let out = self.wire.outbox.buffer();
         let start = out.len();
-        encode::status_line(out, reply);
+        encode::status_and_date(out, &reply, &cx.date());
         if serving.head_begun {
             out.remove(start);
             serving.head_begun = false;
         }
-        if !reply.headers.has_managed("date") {
-            encode::date(out, &cx.date());
-        }
-        encode::fields(out, &reply.headers, framing, persistence);
-        self.wire.outbox.push(&mut reply.body.0);
-        flow.reply = None;
+
+        encode::fields(out, reply.headers(), framing, persistence);
+        self.wire.outbox.push(&mut reply.body_mut().0);
+        reply.recycle();
         if shape.is_tunnel {
             self.body = BodyReader::new(Framing::UntilClose);
         }
     }
 
+    #[inline(never)]
     fn encode_stream(&mut self, chunked: bool) {
         let (flow, out) = (&mut self.task.record.flow, self.wire.outbox.buffer());
         let trailers = flow.trailers.take();
