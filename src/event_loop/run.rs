@@ -53,6 +53,7 @@ impl Loop {
             wakeups: Vec::new(),
             untold: None,
             workers: Workers::shared(),
+            resting: Default::default(),
         };
         Self {
             _shutdown_watch: watch(&core, &shutdown),
@@ -103,12 +104,12 @@ impl Loop {
         self.core.timers.len()
     }
 
-    /// Runs until no machine is left.
+    /// Runs until no machine is left, apart from a client's idle connections.
     ///
     /// # Errors
     /// If the operating system fails the wait. A machine's own failure is logged, not returned.
     pub fn run(&mut self) -> Result<()> {
-        while self.machines() > 0 {
+        while self.machines() > self.core.resting.get() {
             self.turn(None)?;
         }
         Ok(())

@@ -6,8 +6,10 @@ use super::timers::Timers;
 use super::workers::package;
 use super::{Machine, MachineId, Notifier, Pending, Reactor, Response, Time, Workers};
 use crate::{Error, Result};
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::SystemTime;
 use std::{fmt, io};
@@ -26,6 +28,8 @@ pub(super) struct Core {
     /// Once the loop is shutting down: the machines that have yet to hear of it.
     pub untold: Option<Vec<MachineId>>,
     pub workers: Workers,
+    /// How many machines only keep something for later, and are no reason to go on running.
+    pub resting: Rc<Cell<usize>>,
 }
 
 impl Core {
