@@ -201,7 +201,7 @@ impl Loop {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn deliver(&mut self, id: MachineId, event: Event) {
         let core = &mut self.core;
         let Some(mut machine) = core.slots.get(id).and_then(|slot| slot.machine.take()) else {

@@ -27,6 +27,7 @@ impl Framing {
 
 /// In every method, `input` is what has been read and not yet used. A body that needs no decoding
 /// is left there, with no copy.
+#[repr(u8)]
 pub enum BodyReader {
     Length { left: u64 },
     Chunked(Box<Chunked>),
@@ -48,15 +49,6 @@ impl BodyReader {
             Framing::Length(left) => Self::Length { left },
             Framing::Chunked => Self::Chunked(Box::default()),
             Framing::UntilClose => Self::UntilClose,
-        }
-    }
-
-    /// Starts on the next body.
-    #[inline]
-    pub fn restart(&mut self, framing: Framing) {
-        match (self, framing) {
-            (Self::Length { left }, Framing::Length(length)) => *left = length,
-            (reader, _) => *reader = Self::new(framing),
         }
     }
 

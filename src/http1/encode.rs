@@ -26,16 +26,15 @@ pub fn status_line(out: &mut Vec<u8>, reply: &Reply) {
 /// The status line of a final reply, and `Date` unless it has its own.
 #[inline]
 pub fn status_and_date(out: &mut Vec<u8>, reply: &Reply, date: &[u8; 29]) {
-    const STATUS_LENGTH: usize = 17;
-    let mut lines = *b"HTTP/1.1 200 OK\r\nDate: Thu, 01 Jan 1970 00:00:00 GMT\r\n";
-    lines[STATUS_LENGTH + "Date: ".len()..][..date.len()].copy_from_slice(date);
-    if reply.headers().has_managed("date") {
-        status_line(out, reply);
-    } else if reply.status() == 200 && reply.custom_reason().is_none() {
-        out.extend_from_slice(&lines);
+    if reply.status() == 200 && reply.custom_reason().is_none() {
+        out.extend_from_slice(b"HTTP/1.1 200 OK\r\n");
     } else {
         status_line(out, reply);
-        out.extend_from_slice(&lines[STATUS_LENGTH..]);
+    }
+    if !reply.headers().has_managed("date") {
+        let mut line = *b"Date: Thu, 01 Jan 1970 00:00:00 GMT\r\n";
+        line[6..35].copy_from_slice(date);
+        out.extend_from_slice(&line);
     }
 }
 
@@ -77,22 +76,24 @@ pub fn last_chunk(out: &mut Vec<u8>, trailers: &Headers) {
     out.extend_from_slice(b"\r\n");
 }
 
-/// The field and the empty line after it. Copying room for the longest number and then cutting is
-/// cheaper than copying a length that is not a constant.
+/// The field and the empty line after it. A line of constant length is a few stores, so the usual
+/// numbers of digits each have their own.
 #[inline]
 fn content_length(out: &mut Vec<u8>, length: u64) {
-    const NAME_LENGTH: usize = "Content-Length: ".len();
-    let digits = match length {
-        0..10 => 1,
-        10..100 => 2,
-        _ => length.ilog10() as usize + 1,
-    };
-    let start = out.len();
-    out.extend_from_slice(b"Content-Length: 00000000000000000000\r\n\r\n");
-    let (number, end) = out[start + NAME_LENGTH..][..digits + 4].split_at_mut(digits);
-    write_digits(number, length);
-    end.copy_from_slice(b"\r\n\r\n");
-    out.truncate(start + NAME_LENGTH + digits + 4);
+    #[inline(always)]
+    fn fill_in<const N: usize>(out: &mut Vec<u8>, template: &[u8; N], length: u64) {
+        let start = out.len();
+        out.extend_from_slice(template);
+        write_digits(&mut out[start..]["Content-Length: ".len()..N - 4], length);
+    }
+    match length {
+        10..100 => fill_in(out, b"Content-Length: 00\r\n\r\n", length),
+        0..10 => fill_in(out, b"Content-Length: 0\r\n\r\n", length),
+        100..1_000 => fill_in(out, b"Content-Length: 000\r\n\r\n", length),
+        1_000..10_000 => fill_in(out, b"Content-Length: 0000\r\n\r\n", length),
+        // Writing to a vector cannot fail.
+        _ => drop(write!(out, "Content-Length: {length}\r\n\r\n")),
+    }
 }
 
 #[inline]

@@ -3,7 +3,7 @@
 use super::fields::Controls;
 use super::{Framing, HeadScanner, SizeLimits, too_large};
 use crate::message::syntax::{self, is_named};
-use crate::message::{Fields, Origin, Request, Version, target};
+use crate::message::{Version, target};
 use crate::{Error, Result};
 use httparse::{Header, Status};
 use std::mem::MaybeUninit;
@@ -42,7 +42,10 @@ impl<'a> FieldSlots<'a> {
 
 /// A request's head, and what it means for the connection.
 pub struct RequestHead<'a> {
-    pub request: Request<'a>,
+    pub method: &'a str,
+    pub target: &'a str,
+    pub version: Version,
+    pub fields: &'a [Header<'a>],
     /// How many bytes of the input it took.
     pub length: usize,
     pub framing: Framing,
@@ -53,14 +56,13 @@ pub struct RequestHead<'a> {
 
 /// The head at the start of `input`, or `None` while it is unfinished. An error has the status
 /// that answers it.
-#[inline]
+#[inline(always)]
 pub fn parse_request<'s, 'a>(
     input: &'a [u8],
     slots: &'s mut FieldSlots<'a>,
     scanner: &mut HeadScanner,
     limits: &SizeLimits,
     require_host: bool,
-    origin: &'s Origin,
 ) -> Result<Option<RequestHead<'s>>> {
     let at_limit = input.len() >= limits.max_head_bytes;
     let input = &input[..input.len().min(limits.max_head_bytes)];
@@ -71,14 +73,13 @@ pub fn parse_request<'s, 'a>(
     let status = slots.parse(limits.max_head_fields, input.len(), |slots| {
         parsed.parse_with_uninit_headers(input, slots)
     });
-    let (Ok(Status::Complete(length)), Some(method), Some(target)) =
-        (status, parsed.method, parsed.path)
-    else {
-        return explain(input, status, parsed.method.is_some(), at_limit, limits).map(|()| {
-            scanner.note_unfinished(input);
-            None
-        });
+    let Ok(Status::Complete(length)) = status else {
+        explain(input, status, parsed.method.is_some(), at_limit, limits)?;
+        scanner.note_unfinished(input);
+        return Ok(None);
     };
+    // A whole head has both.
+    let (Some(method), Some(target)) = (parsed.method, parsed.path) else { return Ok(None) };
     *scanner = HeadScanner::default();
 
     let version = if parsed.version == Some(0) { Version::Http10 } else { Version::Http11 };
@@ -104,9 +105,12 @@ pub fn parse_request<'s, 'a>(
     if has_body && method == "CONNECT" {
         return Err(Error::malformed("CONNECT cannot have a body"));
     }
-    let fields = Fields::Parsed(parsed.headers);
+
     Ok(Some(RequestHead {
-        request: Request::new(method, target, version, fields, framing.length(), origin),
+        method,
+        target,
+        version,
+        fields: parsed.headers,
         length,
         framing,
         keep_alive: controls.keeps_alive(version),

@@ -55,18 +55,14 @@ impl Headers {
     /// Adds a field that a parser has checked.
     #[inline]
     pub(crate) fn append_valid(&mut self, name: &str, value: &[u8]) {
-        let (start, length) = (self.lines.len(), name.len() + value.len() + 4);
-        if self.lines.capacity() - start < length {
-            self.grow(length);
+        if self.lines.capacity() == 0 {
+            self.grow(name.len() + value.len() + 4);
         }
         self.has_managed |= is_managed(name.as_bytes());
-        // One step for the whole line, which for constants becomes a few stores.
-        self.lines.resize(start + length, 0);
-        let (before, after) = self.lines[start..].split_at_mut(name.len() + 2);
-        before[..name.len()].copy_from_slice(name.as_bytes());
-        before[name.len()..].copy_from_slice(b": ");
-        after[..value.len()].copy_from_slice(value);
-        after[value.len()..].copy_from_slice(b"\r\n");
+        self.lines.extend_from_slice(name.as_bytes());
+        self.lines.extend_from_slice(b": ");
+        self.lines.extend_from_slice(value);
+        self.lines.extend_from_slice(b"\r\n");
     }
 
     #[inline(never)]

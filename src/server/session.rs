@@ -2,7 +2,7 @@
 
 use super::Handler;
 use super::context::Context;
-use super::h1::{Http1, Verdict, Wait, head_deadline};
+use super::h1::{Http1, Verdict, Wait};
 use super::h2::Http2;
 use crate::event_loop::{Ready, Time};
 use crate::transport::Wire;
@@ -20,6 +20,7 @@ pub(super) type Spare<S> = Option<Box<Http1<S>>>;
 
 /// Why a session is driven.
 #[derive(Clone, Copy)]
+#[repr(u8)]
 pub(super) enum Cause {
     Ready(Ready),
     /// Nothing is known of the transport, so both directions are tried.
@@ -78,10 +79,10 @@ impl<S> Session<S> {
             verdict = http1.drive(handler, cx);
         }
         let next = match verdict {
-            Verdict::AtRest { wait, since } => {
+            Verdict::AtRest { wait, since, deadline } => {
                 *self = Self::AtRest { wait, since };
                 *spare = Some(http1);
-                return Next::Wait(head_deadline(wait, since, cx.site));
+                return Next::Wait(deadline);
             }
             Verdict::Http2 => {
                 let Some(http2) = Http2::start(mem::take(&mut http1.wire), cx) else {

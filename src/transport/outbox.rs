@@ -49,7 +49,8 @@ impl Outbox {
 
     fn insert(&mut self, payload: Payload) {
         if payload.len() > 0 {
-            self.inserted_bytes = self.inserted_bytes.saturating_add(payload.len());
+            // A file has at most 2^63 bytes, and nothing more is queued behind a large one.
+            self.inserted_bytes += payload.len();
             let content = payload.into_shared().map_or_else(Content::File, Content::Memory);
             self.inserts.push_back(Insert { at: self.buffer.len(), content });
         }
@@ -57,7 +58,7 @@ impl Outbox {
 
     #[inline]
     pub fn len(&self) -> u64 {
-        self.inserted_bytes.saturating_add((self.buffer.len() - self.sent) as u64)
+        self.inserted_bytes + (self.buffer.len() - self.sent) as u64
     }
 
     #[inline]

@@ -4,6 +4,7 @@ use super::close::Close;
 use super::serve::Serving;
 use super::{Http1, Phase, Step, Wait};
 use crate::http1::{self, BodyReader, FieldSlots, Framing, HeadScanner};
+use crate::message::{Fields, Origin, Request};
 use crate::server::context::Context;
 use crate::server::flow::Facts;
 use crate::server::task::Offer;
@@ -14,83 +15,109 @@ const HTTP2_PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 const HTTP2_REQUEST_LINE: &[u8] = b"PRI * HTTP/2.0";
 
 impl<S> Http1<S> {
+    /// Serves requests for as long as each is answered at once.
     #[inline]
-    pub(super) fn next_request<H: Handler<State = S>>(
+    pub(super) fn next_requests<H: Handler<State = S>>(
         &mut self,
         handler: &mut H,
         cx: &mut Context<'_>,
     ) -> Step {
-        if self.wire.inbox.is_empty() {
-            return self.await_head(cx);
-        }
-        if self.calls_left == 0 || self.room(cx) == 0 {
-            return Step::Stuck;
-        }
-        if let Phase::Head { wait: Wait::First, .. } = self.phase
+        if matches!(self.phase, Phase::Head { wait: Wait::First, .. })
+            && !self.wire.inbox.is_empty()
             && let Some(step) = self.choose_version(cx)
         {
             return step;
         }
-        match self.begin_request(handler, cx) {
-            Ok(true) => Step::Advanced,
-            Ok(false) => self.await_head(cx),
-            Err(_) if http1::lower_minor_version(self.wire.inbox.bytes_mut()) => {
-                self.scanner = HeadScanner::default();
-                Step::Advanced
+        let origin = cx.site.origin(cx.io);
+        while !self.wire.inbox.is_empty() {
+            let room = self.room(cx);
+            if self.calls_left == 0 || room == 0 {
+                return Step::Stuck;
             }
-            Err(error) => self.refuse_head(self.reword_preface(error), cx),
+            match self.begin_request(handler, origin, room, cx) {
+                Ok(Some(serving)) if self.after_call(serving, cx) => {}
+                Ok(Some(_)) => return Step::Advanced,
+                Ok(None) => break,
+                Err(error) => return self.mend_or_refuse(error, cx),
+            }
         }
+        self.await_head(cx)
     }
 
-    /// Returns whether there was a whole head.
-    #[inline]
+    /// Makes the handler's first call, if there is a whole head.
+    #[inline(always)]
     fn begin_request<H: Handler<State = S>>(
         &mut self,
         handler: &mut H,
+        origin: &Origin,
+        room: usize,
         cx: &mut Context<'_>,
-    ) -> Result<bool> {
-        let (site, room) = (cx.site, self.room(cx));
-        let (sizes, input) = (&site.config.sizes, self.wire.inbox.bytes());
+    ) -> Result<Option<Serving>> {
+        let (config, input) = (&cx.site.config, self.wire.inbox.bytes());
         let mut slots = FieldSlots::new();
         let parsed = http1::parse_request(
             input,
             &mut slots,
             &mut self.scanner,
-            sizes,
-            site.config.require_host,
-            site.origin(cx.io),
+            &config.sizes,
+            config.require_host,
+        )?;
+        let Some(head) = parsed else { return Ok(None) };
+        let request = Request::new(
+            head.method,
+            head.target,
+            head.version,
+            Fields::Parsed(head.fields),
+            head.framing.length(),
+            origin,
         );
-        let Some(head) = parsed? else { return Ok(false) };
 
-        // What has come of the body is checked first, so that a request which is known to be bad
-        // never reaches the handler.
-        self.body.restart(head.framing);
-        let used = head.length + self.body.decode(&input[head.length..], sizes)?;
-        if let Some(trailers) = self.body.take_trailers() {
-            self.task.set_trailers(trailers);
+        // Between requests the reader is at the end of a body, which is right for one with none.
+        let mut offer = Offer { input: &[], input_is_last: true, input_is_full: false, room };
+        let mut used = head.length;
+        if head.framing != Framing::Length(0) {
+            // What has come is checked first, so that a request which is known to be bad never
+            // reaches the handler.
+            self.body = BodyReader::new(head.framing);
+            used += self.body.decode(&input[used..], &config.sizes)?;
+            if let Some(trailers) = self.body.take_trailers() {
+                self.task.set_trailers(trailers);
+            }
+            offer.input = self.body.available(&input[used..]);
+            offer.input_is_last = self.body.has_arrived(&input[used..], false);
         }
-        let input = &input[used..];
-        let offer = Offer {
-            input: self.body.available(input),
-            input_is_last: self.body.has_arrived(input, false),
-            input_is_full: false,
-            room,
-        };
         self.calls_left -= 1;
-        let consumed = self.task.begin(handler, &head.request, head.offers_upgrade, offer, cx);
+        let consumed = self.task.begin(handler, &request, head.offers_upgrade, offer, cx);
+        if consumed > 0 {
+            used += self.body.consume(consumed);
+        }
         let serving = Serving::new(head.keep_alive, head.expects_continue);
         drop(slots);
+        self.wire.inbox.consume(used);
+        Ok(Some(serving))
+    }
 
-        self.wire.inbox.consume(used + self.body.consume(consumed));
-        self.after_call(serving, cx);
-        Ok(true)
+    #[cold]
+    fn mend_or_refuse(&mut self, error: Error, cx: &mut Context<'_>) -> Step {
+        if http1::lower_minor_version(self.wire.inbox.bytes_mut()) {
+            self.scanner = HeadScanner::default();
+            return Step::Advanced;
+        }
+        self.refuse_head(self.reword_preface(error), cx)
     }
 
     /// Waits for more of a head, unless none can come or none is wanted.
     #[inline]
     fn await_head(&mut self, cx: &mut Context<'_>) -> Step {
-        let has_begun =
-            !self.wire.inbox.is_empty() && self.scanner.has_begun(self.wire.inbox.bytes());
+        if self.wire.inbox.is_empty() && !self.wire.input_ended() && !cx.site.is_draining() {
+            return Step::Stuck;
+        }
+        self.note_waiting(cx)
+    }
+
+    #[inline(never)]
+    fn note_waiting(&mut self, cx: &mut Context<'_>) -> Step {
+        let has_begun = self.scanner.has_begun(self.wire.inbox.bytes());
         match (has_begun, &mut self.phase) {
             (true, _) if self.wire.input_ended() => {
                 let error =
@@ -112,6 +139,7 @@ impl<S> Http1<S> {
     }
 
     /// Looks at a connection's first bytes. `None` means HTTP/1.
+    #[inline(never)]
     fn choose_version(&mut self, cx: &mut Context<'_>) -> Option<Step> {
         let versions = cx.site.config.versions;
         let http2_allowed = h2::AVAILABLE && versions != Versions::Http1Only;
@@ -148,7 +176,7 @@ impl<S> Http1<S> {
     /// Refuses a head that will never be whole: for a fault in what came, or else with `error`.
     #[cold]
     pub(super) fn refuse_unfinished_head(&mut self, error: Error, cx: &mut Context<'_>) -> Step {
-        let (config, origin) = (&cx.site.config, cx.site.origin(cx.io));
+        let config = &cx.site.config;
         let mut slots = FieldSlots::new();
         let fault = http1::parse_request(
             self.wire.inbox.bytes(),
@@ -156,7 +184,6 @@ impl<S> Http1<S> {
             &mut HeadScanner::default(),
             &config.sizes,
             config.require_host,
-            origin,
         )
         .err();
         drop(slots);

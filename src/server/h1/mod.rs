@@ -43,6 +43,7 @@ pub(super) struct Http1<S> {
     calls_left: u32,
 }
 
+#[repr(u8)]
 enum Phase {
     Head { wait: Wait, since: Time },
     Serving(Serving),
@@ -76,6 +77,7 @@ pub(super) enum Verdict {
     AtRest {
         wait: Wait,
         since: Time,
+        deadline: Time,
     },
     Waiting {
         deadline: Time,
@@ -127,43 +129,55 @@ impl<S> Http1<S> {
             self.output_moved = cx.now;
         }
         self.calls_left = CALLS_PER_TURN;
-        for round in 1..=ROUNDS_PER_TURN {
-            let more = match self.round(handler, cx) {
-                Ok(Round::Http2) => return Verdict::Http2,
-                Ok(round) => round == Round::More,
-                Err(error) => {
-                    self.sever(handler, error, cx);
-                    false
+        let mut rounds_left = ROUNDS_PER_TURN;
+        loop {
+            rounds_left -= 1;
+            let round = self.round(handler, cx);
+            if let (Ok(Round::AtRest), &Phase::Head { wait, since }) = (&round, &self.phase) {
+                let deadline = head_deadline(wait, since, cx.site);
+                if cx.now < deadline {
+                    return Verdict::AtRest { wait, since, deadline };
                 }
-            };
-            let out_of_turn = round == ROUNDS_PER_TURN || self.calls_left == 0;
-            if more && !out_of_turn {
-                continue;
             }
-            match self.phase {
-                Phase::Closed => return Verdict::Closed,
-                Phase::Head { wait, since }
-                    if self.wire.is_at_rest() && cx.now < head_deadline(wait, since, cx.site) =>
-                {
-                    return Verdict::AtRest { wait, since };
-                }
-                _ => {}
+            if let Some(verdict) =
+                self.judge(round, rounds_left == 0 || self.calls_left == 0, handler, cx)
+            {
+                return verdict;
             }
-            // Limits are checked even for a peer that always has more, or a flood would escape them.
-            if self.enforce_limits(handler, cx) && !out_of_turn {
-                continue;
-            }
-            if !out_of_turn {
-                self.park();
-                return Verdict::Waiting { deadline: self.deadline(cx) };
-            }
-            break;
         }
-        self.park();
-        Verdict::Unfinished
     }
 
-    #[inline]
+    /// Decides what follows a round that left work in hand. `None` means another.
+    #[inline(never)]
+    fn judge<H: Handler<State = S>>(
+        &mut self,
+        round: Result<Round>,
+        out_of_turn: bool,
+        handler: &mut H,
+        cx: &mut Context<'_>,
+    ) -> Option<Verdict> {
+        match round {
+            Ok(Round::Http2) => return Some(Verdict::Http2),
+            Ok(Round::More) if !out_of_turn => return None,
+            Ok(_) => {}
+            Err(error) => self.sever(handler, error, cx),
+        }
+        if matches!(self.phase, Phase::Closed) {
+            return Some(Verdict::Closed);
+        }
+        // Limits are checked even for a peer that always has more, or a flood would escape them.
+        if self.enforce_limits(handler, cx) && !out_of_turn {
+            return None;
+        }
+        self.park();
+        Some(if out_of_turn {
+            Verdict::Unfinished
+        } else {
+            Verdict::Waiting { deadline: self.deadline(cx) }
+        })
+    }
+
+    #[inline(always)]
     fn round<H: Handler<State = S>>(
         &mut self,
         handler: &mut H,
@@ -174,7 +188,7 @@ impl<S> Http1<S> {
         }
         loop {
             let step = match self.phase {
-                Phase::Head { .. } => self.next_request(handler, cx),
+                Phase::Head { .. } => self.next_requests(handler, cx),
                 Phase::Serving(_) => self.serve(handler, cx)?,
                 Phase::Flushing(close) => self.flush_and_close(close, cx)?,
                 Phase::Lingering { .. } => self.linger(cx),
@@ -187,10 +201,10 @@ impl<S> Http1<S> {
             }
         }
         let flushed = self.wire.may_flush() && self.flush(cx)?;
-        let is_between = matches!(self.phase, Phase::Head { .. })
-            && self.wire.inbox.is_empty()
-            && !self.wire.input_ended();
-        if self.wants_to_read(cx) || self.wire.may_flush() || (flushed && !is_between) {
+        if matches!(self.phase, Phase::Head { .. }) && self.wire.is_at_rest() {
+            return Ok(Round::AtRest);
+        }
+        if flushed || self.wants_to_read(cx) || self.wire.may_flush() {
             return Ok(Round::More);
         }
         self.check_link()?;
@@ -212,11 +226,13 @@ impl<S> Http1<S> {
 
     #[inline]
     fn wants_to_read(&self, cx: &Context<'_>) -> bool {
-        let most = match self.phase {
-            Phase::Head { .. } => cx.site.config.sizes.max_head_bytes.max(1),
-            _ => READ_SIZE,
+        let has_room = || match self.phase {
+            Phase::Head { .. } => self.wire.inbox.len() < cx.site.config.sizes.max_head_bytes,
+            _ => self.wire.inbox.len() < READ_SIZE,
         };
-        self.wire.may_read() && self.wire.inbox.len() < most && !matches!(self.phase, Phase::Closed)
+        self.wire.may_read()
+            && (self.wire.inbox.is_empty() || has_room())
+            && !matches!(self.phase, Phase::Closed)
     }
 
     /// Fails a connection that has gone while its handler neither reads nor writes.
@@ -264,8 +280,9 @@ enum Step {
     Http2,
 }
 
-#[derive(PartialEq)]
+/// How a round of reading, advancing and writing ended.
 enum Round {
+    AtRest,
     More,
     Stuck,
     Http2,

@@ -170,9 +170,9 @@ impl<S> Http1<S> {
         Ok(())
     }
 
-    /// Encodes what the handler's call staged, and moves on if that was its last.
+    /// Encodes what the handler's call staged, and returns whether that ended the request.
     #[inline(always)]
-    pub(super) fn after_call(&mut self, mut serving: Serving, cx: &mut Context<'_>) {
+    pub(super) fn after_call(&mut self, mut serving: Serving, cx: &mut Context<'_>) -> bool {
         let flow = &self.task.record.flow;
         if serving.expects_continue || !flow.interim.is_empty() {
             serving = self.encode_interim(serving);
@@ -187,9 +187,10 @@ impl<S> Http1<S> {
             && self.body.left() == Some(0);
         if is_over && self.room(cx) > 0 {
             self.finish_request(cx);
-        } else {
-            self.phase = Phase::Serving(serving);
+            return true;
         }
+        self.phase = Phase::Serving(serving);
+        false
     }
 
     #[inline(never)]
