@@ -209,13 +209,13 @@ impl Loop {
         };
         let step = catch_unwind(AssertUnwindSafe(|| machine.step(event, &mut Scope { core, id })))
             .unwrap_or_else(|payload| Step::End(Err(Error::panic("a machine", &*payload))));
-        match (step, core.slots.get(id)) {
-            (Step::Wait(deadline), Some(slot)) => {
-                slot.machine = Some(machine);
+        match step {
+            Step::Wait(deadline) => {
+                core.slots.running(id).machine = Some(machine);
                 core.timers.set(id.index(), deadline);
             }
-            (step, _) => {
-                if let Step::End(Err(error)) = step {
+            Step::End(result) => {
+                if let Err(error) = result {
                     log::warn!("a machine failed: {}", error.escaped());
                 }
                 core.remove(id);

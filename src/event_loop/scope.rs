@@ -41,16 +41,16 @@ impl Core {
         let started =
             catch_unwind(AssertUnwindSafe(|| start(&mut Scope { core: self, id })?.into_result()))
                 .unwrap_or_else(|payload| Err(Error::panic("a starting machine", &*payload)));
-        match (started, self.slots.get(id)) {
-            (Ok(Some((machine, deadline))), Some(slot)) => {
-                slot.machine = Some(Box::new(Some(machine)));
+        match started {
+            Ok(Some((machine, deadline))) => {
+                self.slots.running(id).machine = Some(Box::new(Some(machine)));
                 self.timers.set(id.index(), deadline);
                 if let Some(untold) = &mut self.untold {
                     untold.push(id);
                 }
                 Ok(())
             }
-            (ended, _) => {
+            ended => {
                 self.remove(id);
                 ended.map(drop)
             }
@@ -106,9 +106,7 @@ impl Scope<'_> {
     /// A handle that wakes this machine from any thread.
     pub fn notifier(&mut self) -> Notifier {
         let Core { slots, notifiers, notified, .. } = &mut *self.core;
-        if let Some(slot) = slots.get(self.id) {
-            slot.has_notifier = true;
-        }
+        slots.running(self.id).has_notifier = true;
         let create = || Notifier::for_machine(self.id, Arc::clone(notified));
         notifiers.entry(self.id).or_insert_with(create).clone()
     }

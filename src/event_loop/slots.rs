@@ -95,6 +95,12 @@ impl Slots {
         self.slab.get_mut(id.index()).filter(|slot| slot.generation == id.generation())
     }
 
+    /// The slot of a machine that is being called, and so cannot have ended.
+    #[inline]
+    pub fn running(&mut self, id: MachineId) -> &mut Slot {
+        &mut self.slab[id.index()]
+    }
+
     pub fn owner(&self, index: usize) -> Option<MachineId> {
         self.slab.get(index).map(|slot| MachineId::new(index, slot.generation))
     }

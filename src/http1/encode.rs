@@ -1,7 +1,7 @@
 //! Writes heads and chunks. Everything given here has been checked already.
 
 use super::Framing;
-use crate::message::{Headers, Reply};
+use crate::message::{DateText, Headers, Reply};
 use std::io::Write;
 
 pub const CONTINUE: &[u8] = b"HTTP/1.1 100 Continue\r\n\r\n";
@@ -23,23 +23,34 @@ pub fn status_line(out: &mut Vec<u8>, reply: &Reply) {
     out.extend_from_slice(b"\r\n");
 }
 
-/// The status line of a final reply, and `Date` unless it has its own.
-#[inline]
-pub fn status_and_date(out: &mut Vec<u8>, reply: &Reply, date: &[u8; 29]) {
-    if reply.status() == 200 && reply.custom_reason().is_none() {
-        out.extend_from_slice(b"HTTP/1.1 200 OK\r\n");
+/// A final reply's head, with `date` unless it has its own.
+#[inline(always)]
+pub fn reply_head(
+    out: &mut Vec<u8>,
+    reply: &Reply,
+    date: &DateText,
+    framing: Framing,
+    persistence: Persistence,
+) {
+    #[inline(always)]
+    fn ending_in_date<const N: usize>(out: &mut Vec<u8>, template: &[u8; N], date: &DateText) {
+        let start = out.len();
+        out.extend_from_slice(template);
+        out[start..][N - 2 - date.len()..N - 2].copy_from_slice(date);
+    }
+    if reply.headers().has_managed("date") {
+        status_line(out, reply);
+    } else if reply.status() == 200 && reply.custom_reason().is_none() {
+        ending_in_date(out, b"HTTP/1.1 200 OK\r\nDate: Thu, 01 Jan 1970 00:00:00 GMT\r\n", date);
     } else {
         status_line(out, reply);
+        ending_in_date(out, b"Date: Thu, 01 Jan 1970 00:00:00 GMT\r\n", date);
     }
-    if !reply.headers().has_managed("date") {
-        let mut line = *b"Date: Thu, 01 Jan 1970 00:00:00 GMT\r\n";
-        line[6..35].copy_from_slice(date);
-        out.extend_from_slice(&line);
-    }
+    fields(out, reply.headers(), framing, persistence);
 }
 
 /// The rest of a head: `headers`, the fields that the library owns, and the empty line.
-#[inline]
+#[inline(always)]
 pub fn fields(out: &mut Vec<u8>, headers: &Headers, framing: Framing, persistence: Persistence) {
     out.extend_from_slice(headers.as_lines());
     // A sender of `Upgrade` must list it here too (RFC 9110 §7.8).
@@ -78,7 +89,7 @@ pub fn last_chunk(out: &mut Vec<u8>, trailers: &Headers) {
 
 /// The field and the empty line after it. A line of constant length is a few stores, so the usual
 /// numbers of digits each have their own.
-#[inline]
+#[inline(always)]
 fn content_length(out: &mut Vec<u8>, length: u64) {
     #[inline(always)]
     fn fill_in<const N: usize>(out: &mut Vec<u8>, template: &[u8; N], length: u64) {
@@ -92,7 +103,7 @@ fn content_length(out: &mut Vec<u8>, length: u64) {
         100..1_000 => fill_in(out, b"Content-Length: 000\r\n\r\n", length),
         1_000..10_000 => fill_in(out, b"Content-Length: 0000\r\n\r\n", length),
         // Writing to a vector cannot fail.
-        _ => drop(write!(out, "Content-Length: {length}\r\n\r\n")),
+        _ => drop(write!(out, "Content-Length: {}\r\n\r\n", { length })),
     }
 }
 

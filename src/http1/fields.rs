@@ -10,11 +10,14 @@ use crate::{Error, Result};
 pub struct Controls {
     length: Option<u64>,
     codings: Codings,
-    close: bool,
-    keep_alive: bool,
-    connection_upgrade: bool,
-    has_upgrade: bool,
+    /// Which of the marks below were seen.
+    marks: u8,
 }
+
+const CLOSE: u8 = 1;
+const KEEP_ALIVE: u8 = 2;
+const UPGRADE_OPTION: u8 = 4;
+const UPGRADE_FIELD: u8 = 8;
 
 /// What `Transfer-Encoding` has listed so far.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -32,27 +35,15 @@ impl Controls {
     #[inline]
     pub fn note(&mut self, name: &[u8], value: &[u8]) -> Result<()> {
         if is_named(name, b"connection") {
-            self.note_connection(value);
+            self.marks |= connection_options(value);
         } else if is_named(name, b"content-length") {
             self.note_length(value)?;
         } else if is_named(name, b"transfer-encoding") {
             self.note_codings(value)?;
-        } else if is_named(name, b"upgrade") {
-            self.has_upgrade |= !value.is_empty();
+        } else if is_named(name, b"upgrade") && !value.is_empty() {
+            self.marks |= UPGRADE_FIELD;
         }
         Ok(())
-    }
-
-    fn note_connection(&mut self, value: &[u8]) {
-        if is_named(value, b"keep-alive") {
-            self.keep_alive = true;
-            return;
-        }
-        for option in list(value) {
-            self.close |= option.eq_ignore_ascii_case(b"close");
-            self.keep_alive |= option.eq_ignore_ascii_case(b"keep-alive");
-            self.connection_upgrade |= option.eq_ignore_ascii_case(b"upgrade");
-        }
     }
 
     fn note_length(&mut self, value: &[u8]) -> Result<()> {
@@ -113,11 +104,31 @@ impl Controls {
     /// Whether the sender is willing to use the connection again.
     #[inline]
     pub fn keeps_alive(&self, version: Version) -> bool {
-        !self.close && (version != Version::Http10 || self.keep_alive)
+        match version {
+            Version::Http10 => self.marks & (CLOSE | KEEP_ALIVE) == KEEP_ALIVE,
+            _ => self.marks & CLOSE == 0,
+        }
     }
 
     #[inline]
     pub fn upgrades(&self, version: Version) -> bool {
-        self.has_upgrade && self.connection_upgrade && version != Version::Http10
+        !self.marks & (UPGRADE_OPTION | UPGRADE_FIELD) == 0 && version != Version::Http10
+    }
+}
+
+#[inline]
+fn connection_options(value: &[u8]) -> u8 {
+    fn mark(option: &[u8]) -> u8 {
+        match option {
+            _ if is_named(option, b"keep-alive") => KEEP_ALIVE,
+            _ if is_named(option, b"close") => CLOSE,
+            _ if is_named(option, b"upgrade") => UPGRADE_OPTION,
+            _ => 0,
+        }
+    }
+    // A lone option, which is the rule, needs no splitting.
+    match mark(value) {
+        0 => list(value).fold(0, |marks, option| marks | mark(option)),
+        only => only,
     }
 }

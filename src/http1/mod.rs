@@ -11,7 +11,7 @@ mod request;
 mod scanner;
 
 pub use body::{BodyReader, Framing};
-pub use request::{FieldSlots, lower_minor_version, parse_request};
+pub use request::{FieldSlots, RequestHead, lower_minor_version, parse_request};
 pub use scanner::HeadScanner;
 
 /// How large the parts of a message may be. Errors name each by its field's name here, which is

@@ -13,13 +13,13 @@ const INLINE_FIELDS: usize = 128;
 /// Room for a head's fields: on the stack, unless the limit is raised and a head needs it.
 pub struct FieldSlots<'a> {
     inline: [MaybeUninit<Header<'a>>; INLINE_FIELDS],
-    spilled: Vec<MaybeUninit<Header<'a>>>,
+    spilled: Option<Box<[MaybeUninit<Header<'a>>]>>,
 }
 
 impl<'a> FieldSlots<'a> {
     #[inline]
     pub fn new() -> Self {
-        Self { inline: [const { MaybeUninit::uninit() }; INLINE_FIELDS], spilled: Vec::new() }
+        Self { inline: [const { MaybeUninit::uninit() }; INLINE_FIELDS], spilled: None }
     }
 
     /// Runs `parse` with room for `most` fields, or for as many as `input_length` bytes can hold.
@@ -32,8 +32,8 @@ impl<'a> FieldSlots<'a> {
     ) -> httparse::Result<usize> {
         match parse(&mut self.inline[..most.min(INLINE_FIELDS)]) {
             Err(httparse::Error::TooManyHeaders) if most > INLINE_FIELDS => {
-                self.spilled.resize(most.min(input_length / "a:\n".len()), MaybeUninit::uninit());
-                parse(&mut self.spilled)
+                let room = most.min(input_length / "a:\n".len());
+                parse(self.spilled.insert(Box::new_uninit_slice(room)))
             }
             result => result,
         }
@@ -64,9 +64,8 @@ pub fn parse_request<'s, 'a>(
     limits: &SizeLimits,
     require_host: bool,
 ) -> Result<Option<RequestHead<'s>>> {
-    let at_limit = input.len() >= limits.max_head_bytes;
     let input = &input[..input.len().min(limits.max_head_bytes)];
-    if !scanner.is_worth_parsing(input) && !at_limit {
+    if !scanner.is_worth_parsing(input) && input.len() < limits.max_head_bytes {
         return Ok(None);
     }
     let mut parsed = httparse::Request::new(&mut []);
@@ -74,7 +73,7 @@ pub fn parse_request<'s, 'a>(
         parsed.parse_with_uninit_headers(input, slots)
     });
     let Ok(Status::Complete(length)) = status else {
-        explain(input, status, parsed.method.is_some(), at_limit, limits)?;
+        explain(input, status, parsed.method.is_some(), limits)?;
         scanner.note_unfinished(input);
         return Ok(None);
     };
@@ -101,8 +100,9 @@ pub fn parse_request<'s, 'a>(
     }
     target::check(method, target)?;
     let framing = controls.framing(version)?.unwrap_or(Framing::Length(0));
-    let has_body = framing != Framing::Length(0);
-    if has_body && method == "CONNECT" {
+    if framing == Framing::Length(0) {
+        expects_continue = false;
+    } else if method == "CONNECT" {
         return Err(Error::malformed("CONNECT cannot have a body"));
     }
 
@@ -114,7 +114,7 @@ pub fn parse_request<'s, 'a>(
         length,
         framing,
         keep_alive: controls.keeps_alive(version),
-        expects_continue: expects_continue && has_body,
+        expects_continue,
         offers_upgrade: controls.upgrades(version),
     }))
 }
@@ -136,10 +136,10 @@ fn explain(
     input: &[u8],
     status: httparse::Result<usize>,
     has_method: bool,
-    at_limit: bool,
+
     limits: &SizeLimits,
 ) -> Result<()> {
-    let line = request_line(input);
+    let (line, at_limit) = (request_line(input), input.len() >= limits.max_head_bytes);
     let cause = match (status, line) {
         // A bad version is judged once its line is whole, so that the answer does not depend on
         // how the input was split.

@@ -15,6 +15,8 @@ const MONTHS: [&str; 12] =
 const LAST_SECOND: u64 = 253_402_300_799;
 const DATE_LENGTH: usize = 29;
 
+pub(crate) type DateText = [u8; DATE_LENGTH];
+
 /// A whole second between 1970 and 9999, which displays in the form that HTTP fields use.
 ///
 /// ```
@@ -88,7 +90,7 @@ fn since_epoch(time: SystemTime) -> Duration {
 
 /// The current date as text, formatted once a second.
 pub(crate) struct DateCache {
-    text: Cell<[u8; DATE_LENGTH]>,
+    text: Cell<DateText>,
     stale_at: Cell<Time>,
 }
 
@@ -98,7 +100,7 @@ impl DateCache {
     }
 
     #[inline]
-    pub fn get(&self, now: Time, calendar: impl FnOnce() -> SystemTime) -> [u8; DATE_LENGTH] {
+    pub fn get(&self, now: Time, calendar: impl FnOnce() -> SystemTime) -> DateText {
         if now >= self.stale_at.get() {
             self.refresh(now, calendar());
         }

@@ -55,14 +55,18 @@ impl Headers {
     /// Adds a field that a parser has checked.
     #[inline]
     pub(crate) fn append_valid(&mut self, name: &str, value: &[u8]) {
-        if self.lines.capacity() == 0 {
-            self.grow(name.len() + value.len() + 4);
+        let (start, length) = (self.lines.len(), name.len() + value.len() + 4);
+        if self.lines.capacity() - start < length {
+            self.grow(length);
         }
         self.has_managed |= is_managed(name.as_bytes());
-        self.lines.extend_from_slice(name.as_bytes());
-        self.lines.extend_from_slice(b": ");
-        self.lines.extend_from_slice(value);
-        self.lines.extend_from_slice(b"\r\n");
+        // Room for the whole line is made in one step, so that constants become a few stores.
+        self.lines.extend(std::iter::repeat_n(b' ', length));
+        let (before, after) = self.lines[start..][..length].split_at_mut(name.len() + 2);
+        before[..name.len()].copy_from_slice(name.as_bytes());
+        before[name.len()] = b':';
+        after[..value.len()].copy_from_slice(value);
+        after[value.len()..].copy_from_slice(b"\r\n");
     }
 
     #[inline(never)]
@@ -115,6 +119,9 @@ impl Headers {
 
     /// Moves the fields of `other` after these.
     pub(crate) fn take_from(&mut self, other: &mut Self) {
+        if other.is_empty() {
+            return;
+        }
         self.grow(other.lines.len());
         self.lines.append(&mut other.lines);
         self.has_managed |= std::mem::take(&mut other.has_managed);
@@ -123,6 +130,11 @@ impl Headers {
     #[inline]
     pub(crate) fn as_lines(&self) -> &[u8] {
         &self.lines
+    }
+
+    #[inline]
+    pub(crate) fn may_have_managed(&self) -> bool {
+        self.has_managed
     }
 
     /// [`Self::get`] for `Date` or `Upgrade`, at no cost when the list has no such field.

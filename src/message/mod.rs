@@ -20,6 +20,6 @@ pub use headers::Headers;
 pub use reply::Reply;
 pub use request::{OwnedRequest, Request, Version};
 
-pub(crate) use date::DateCache;
+pub(crate) use date::{DateCache, DateText};
 pub(crate) use reply::standard_reason;
 pub(crate) use request::{Fields, Origin};

@@ -133,7 +133,7 @@ impl Reply {
     }
 
     /// Drops a reply that has been sent, and keeps its memory for the thread's next.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn recycle(self) {
         let mut parts = self.0;
         parts.headers.clear();
@@ -147,6 +147,12 @@ impl Reply {
     #[inline]
     pub(crate) fn custom_reason(&self) -> Option<&str> {
         self.0.rare.as_ref()?.reason.as_deref()
+    }
+
+    /// Whether it certainly has no mistake and no field that the library looks at.
+    #[inline]
+    pub(crate) fn needs_no_check(&self) -> bool {
+        self.0.rare.is_none() && !self.0.headers.may_have_managed()
     }
 
     /// The first mistake that was made in building it.

@@ -2,40 +2,41 @@
 
 use crate::{Error, Result};
 
-/// A table of the ASCII letters and digits, and `others`.
-pub const fn alphanumerics_and(others: &[u8]) -> [bool; 256] {
-    let mut table = [false; 256];
-    let mut index = 0;
-    while index < 256 {
-        table[index] = (index as u8).is_ascii_alphanumeric();
-        index += 1;
+/// A set of bytes: 0 for each member, and 1 for the rest.
+pub struct ByteSet([u8; 256]);
+
+impl ByteSet {
+    /// The ASCII letters and digits, and `others`.
+    pub const fn alphanumerics_and(others: &[u8]) -> Self {
+        let mut table = [0; 256];
+        let mut index = 0;
+        while index < 256 {
+            table[index] = !(index as u8).is_ascii_alphanumeric() as u8;
+            index += 1;
+        }
+        index = 0;
+        while index < others.len() {
+            table[others[index] as usize] = 0;
+            index += 1;
+        }
+        Self(table)
     }
-    index = 0;
-    while index < others.len() {
-        table[others[index] as usize] = true;
-        index += 1;
+
+    /// Eight bytes at a time and with no branch between them, this is two instructions a byte.
+    #[inline]
+    pub fn contains_all(&self, bytes: &[u8]) -> bool {
+        let outside = |byte: &u8| self.0[usize::from(*byte)];
+        let (chunks, rest) = bytes.as_chunks::<8>();
+        let has_none = |chunk: &[u8; 8]| chunk.iter().fold(0, |any, byte| any | outside(byte)) == 0;
+        chunks.iter().all(has_none) && rest.iter().all(|byte| outside(byte) == 0)
     }
-    table
 }
 
-const TOKEN: [bool; 256] = alphanumerics_and(b"!#$%&'*+-.^_`|~");
+const TOKEN: ByteSet = ByteSet::alphanumerics_and(b"!#$%&'*+-.^_`|~");
 
 #[inline]
 pub fn is_token(bytes: &[u8]) -> bool {
-    !bytes.is_empty() && all_in(&TOKEN, bytes)
-}
-
-/// Whether every byte is in `table`. Four at a time and without branches, that is two instructions
-/// a byte; the last four may overlap those before.
-#[inline]
-pub fn all_in(table: &[bool; 256], bytes: &[u8]) -> bool {
-    let all = |bytes: &[u8]| bytes.iter().fold(true, |all, byte| all & table[usize::from(*byte)]);
-    match bytes.last_chunk::<4>() {
-        Some(last) => {
-            all(last) && bytes[..bytes.len() - 1].as_chunks::<4>().0.iter().all(|chunk| all(chunk))
-        }
-        None => all(bytes),
-    }
+    !bytes.is_empty() && TOKEN.contains_all(bytes)
 }
 
 #[inline]

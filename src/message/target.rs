@@ -1,12 +1,12 @@
 //! The forms of a request target (RFC 9112 §3.2) and of an authority (RFC 3986 §3.2).
 
-use super::syntax::{all_in, alphanumerics_and};
+use super::syntax::ByteSet;
 use crate::{Error, Result};
 use std::net::Ipv6Addr;
 
 /// A registered name or an IPv4 address. Leaving out `@` refuses user information.
-const HOST: [bool; 256] = alphanumerics_and(b"-._~!$&'()*+,;=");
-const SCHEME: [bool; 256] = alphanumerics_and(b"+-.");
+const HOST: ByteSet = ByteSet::alphanumerics_and(b"-._~!$&'()*+,;=");
+const SCHEME: ByteSet = ByteSet::alphanumerics_and(b"+-.");
 
 pub struct Absolute<'a> {
     pub scheme: &'a str,
@@ -21,11 +21,7 @@ pub fn split_absolute(target: &str) -> Option<Absolute<'_>> {
     }
     let (scheme, after) = target.split_once("://")?;
     let (authority, rest) = after.split_at(after.find(['/', '?', '#']).unwrap_or(after.len()));
-    scheme.bytes().all(|byte| SCHEME[usize::from(byte)]).then_some(Absolute {
-        scheme,
-        authority,
-        rest,
-    })
+    SCHEME.contains_all(scheme.as_bytes()).then_some(Absolute { scheme, authority, rest })
 }
 
 #[inline]
@@ -47,7 +43,7 @@ pub fn path_and_query(target: &str) -> (&str, Option<&str>) {
 /// Refuses a target whose form does not suit `method`.
 #[inline]
 pub fn check(method: &str, target: &str) -> Result<()> {
-    if target.starts_with('/') && method != "CONNECT" {
+    if target.as_bytes().first() == Some(&b'/') && method != "CONNECT" {
         Ok(())
     } else {
         check_rare_form(method, target)
@@ -88,7 +84,8 @@ fn port_of(authority: &[u8]) -> Option<&[u8]> {
         }
         _ => port.len() < 5,
     };
-    (port_fits && !host.is_empty() && (all_in(&HOST, host) || is_rare_host(host))).then_some(port)
+    (port_fits && !host.is_empty() && (HOST.contains_all(host) || is_rare_host(host)))
+        .then_some(port)
 }
 
 /// How many digits `text` ends with, counting no more than 8.
@@ -117,7 +114,7 @@ fn is_rare_host(mut host: &[u8]) -> bool {
             {
                 after
             }
-            [byte, after @ ..] if HOST[usize::from(*byte)] => after,
+            [byte, after @ ..] if HOST.contains_all(&[*byte]) => after,
             _ => return host.is_empty(),
         };
     }

@@ -3,7 +3,7 @@
 use super::counters::Tally;
 use super::{Config, Counters};
 use crate::event_loop::{Scope, Time};
-use crate::message::{DateCache, Origin};
+use crate::message::{DateCache, DateText, Origin};
 use crate::transport::{Peer, Transport};
 use crate::{Error, ErrorKind};
 use std::cell::Cell;
@@ -99,7 +99,7 @@ pub(super) enum Runtime<'a> {
 
 impl Context<'_> {
     #[inline]
-    pub fn date(&self) -> [u8; 29] {
+    pub fn date(&self) -> DateText {
         self.site.date.get(self.now, || self.system_time())
     }
 

@@ -50,6 +50,8 @@ pub(super) struct Marks {
     pub facts: Facts,
     pub output: Output,
     pub shape: Shape,
+    /// The reply is whole, and its body is sent as it was given.
+    pub is_ordinary: bool,
     pub status: Option<u16>,
     pub bytes_sent: u64,
     /// How much more can be written in this call.
@@ -97,40 +99,49 @@ impl Flow {
         self.marks.status.is_some() && self.reply.is_none()
     }
 
-    #[inline]
-    pub fn answer(&mut self, mut reply: Reply, delivery: Delivery) -> Result<()> {
+    #[inline(always)]
+    pub fn answer(&mut self, reply: Reply, delivery: Delivery) -> Result<()> {
+        let (marks, facts) = (&self.marks, &self.marks.facts);
+        let is_ordinary = delivery == Delivery::Whole
+            && matches!(marks.output, Output::Unanswered)
+            && !(facts.is_head || facts.is_connect)
+            && matches!(reply.status(), 200..=203 | 206..=303 | 305..=999)
+            && reply.needs_no_check()
+            && self.added.is_empty();
+        if !is_ordinary {
+            return self.check_and_answer(reply, delivery);
+        }
+        self.marks.is_ordinary = true;
+        let shape = Shape { length: Some(reply.body().len()), has_body: true, is_tunnel: false };
+        self.stage(reply, shape, Output::Finished);
+        Ok(())
+    }
+
+    fn check_and_answer(&mut self, mut reply: Reply, delivery: Delivery) -> Result<()> {
         self.expect_unanswered()?;
         reply.check()?;
         let wishes = reply.headers_mut().take_framing()?;
-        let (facts, length) = (self.marks.facts, reply.body().len());
-        let is_ordinary = delivery == Delivery::Whole
-            && !facts.is_head
-            && !facts.is_connect
-            && wishes.length.is_none();
-        let shape = match reply.status() {
-            200..=203 | 206..=303 | 305..=999 if is_ordinary => {
-                Shape { length: Some(length), has_body: true, is_tunnel: false }
-            }
-            _ => self.shape_of(&reply, delivery, wishes.length)?,
-        };
+        let shape = self.shape_of(&reply, delivery, wishes.length)?;
         if !shape.has_body {
             reply.body_mut().0.release();
         }
-        if !self.added.is_empty() {
-            reply.headers_mut().take_from(&mut self.added);
-        }
-        let marks = &mut self.marks;
-        marks.output = match (delivery, shape) {
+        reply.headers_mut().take_from(&mut self.added);
+        self.marks.close |= wishes.close;
+        let output = match (delivery, shape) {
             (Delivery::Whole, _) => Output::Finished,
             (_, Shape { has_body: false, .. }) => Output::Swallowing,
             (_, Shape { length, .. }) => Output::Streaming { left: length },
         };
-        marks.shape = shape;
-        marks.status = Some(reply.status());
-        marks.bytes_sent = if shape.has_body { length } else { 0 };
-        marks.close |= wishes.close;
-        self.reply = Some(reply);
+        self.stage(reply, shape, output);
         Ok(())
+    }
+
+    #[inline(always)]
+    fn stage(&mut self, reply: Reply, shape: Shape, output: Output) {
+        let marks = &mut self.marks;
+        (marks.shape, marks.output) = (shape, output);
+        (marks.status, marks.bytes_sent) = (Some(reply.status()), reply.body().len());
+        self.reply = Some(reply);
     }
 
     fn shape_of(&self, reply: &Reply, delivery: Delivery, declared: Option<u64>) -> Result<Shape> {

@@ -380,7 +380,7 @@ impl<S> Task<S> {
     }
 
     /// Tells the application what became of the request, once, and lets go of what it held.
-    #[inline]
+    #[inline(always)]
     pub fn report(&mut self, cx: &Context<'_>) {
         if mem::take(&mut self.record.progress.unreported) && cx.site.config.on_outcome.is_some() {
             self.show_outcome(cx);

@@ -5,8 +5,6 @@ use bytes::{Buf, Bytes};
 use std::collections::VecDeque;
 use std::io::{self, IoSlice};
 
-/// Up to this size a copy is cheaper than another slice or another system call.
-const COPY_LIMIT: usize = 16 * 1024;
 const FILE_READ_SIZE: usize = 64 * 1024;
 const FILE_SEND_SIZE: usize = 2 * 1024 * 1024;
 const MAX_SLICES: usize = 16;
@@ -31,6 +29,9 @@ enum Content {
 }
 
 impl Outbox {
+    /// Up to this size a copy is cheaper than another slice or another system call.
+    pub const COPY_LIMIT: usize = 16 * 1024;
+
     /// Where to append. What is already there must be left alone.
     #[inline]
     pub fn buffer(&mut self) -> &mut Vec<u8> {
@@ -42,7 +43,9 @@ impl Outbox {
     #[inline]
     pub fn push(&mut self, payload: &mut Payload) {
         match payload.in_memory() {
-            Some(bytes) if bytes.len() <= COPY_LIMIT => self.buffer().extend_from_slice(bytes),
+            Some(bytes) if bytes.len() <= Self::COPY_LIMIT => {
+                self.buffer().extend_from_slice(bytes)
+            }
             _ => self.insert(std::mem::replace(payload, Payload::Static(&[]))),
         }
     }
@@ -66,8 +69,8 @@ impl Outbox {
         self.buffer.is_empty() && self.inserts.is_empty()
     }
 
-    /// Makes one write, and returns how much it took.
-    #[inline]
+    /// Makes one write, and returns how much it took, which is never nothing.
+    #[inline(always)]
     pub fn write_once(&mut self, io: &mut dyn Transport) -> io::Result<usize> {
         let count = if self.inserts.is_empty() {
             let count = io.write(&[IoSlice::new(&self.buffer[self.sent..])], false)?;
@@ -80,6 +83,8 @@ impl Outbox {
             self.buffer.clear();
             self.sent = 0;
             spare::trim(&mut self.buffer);
+        } else if count == 0 {
+            return Err(io::ErrorKind::WriteZero.into());
         } else if self.sent > self.buffer.len() / 2 {
             self.drop_sent();
         }
@@ -89,7 +94,7 @@ impl Outbox {
     fn write_with_inserts(&mut self, io: &mut dyn Transport) -> io::Result<usize> {
         if let Some(Insert { at, content: Content::File(range) }) = self.inserts.front_mut() {
             let at = *at;
-            let direct = io.file_sender().filter(|_| range.length > COPY_LIMIT as u64);
+            let direct = io.file_sender().filter(|_| range.length > Self::COPY_LIMIT as u64);
             match direct {
                 Some(socket) if at == self.sent => {
                     let count = super::os::send_file(

@@ -120,6 +120,8 @@ impl Stream {
 
 /// A peer's address in half the size of a `SocketAddr`, since every idle connection keeps one.
 #[derive(Default)]
+// A whole word for the tag, so that it moves as two words and not in pieces.
+#[repr(u64)]
 pub(crate) enum Peer {
     #[default]
     Unknown,

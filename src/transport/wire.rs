@@ -98,41 +98,60 @@ impl Wire {
                 self.inbox.filled(count);
                 self.ended = count == 0;
                 self.readable = count == asked || self.end_announced || !bare;
-                return Ok(count);
+                Ok(count)
             }
-            Err(error) if error.kind() == ErrorKind::WouldBlock => self.readable = false,
-            Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
-                (self.ended, self.end_unproven) = (true, true)
-            }
-            Err(error) => return Err(Error::io("cannot read from the peer", error)),
+            Err(error) => self.note_failed_read(error).map(|()| 0),
         }
-        Ok(0)
+    }
+
+    fn note_failed_read(&mut self, error: io::Error) -> Result<()> {
+        match error.kind() {
+            ErrorKind::WouldBlock => self.readable = false,
+            ErrorKind::Interrupted => {}
+            ErrorKind::UnexpectedEof => (self.ended, self.end_unproven) = (true, true),
+            _ => return Err(Error::io("cannot read from the peer", error)),
+        }
+        Ok(())
     }
 
     /// Writes what it can, and returns whether anything moved.
     #[inline]
     pub fn flush(&mut self, io: &mut dyn Transport) -> Result<bool> {
         let mut moved = 0;
-        while self.may_flush() && moved < FLUSH_BUDGET {
-            let result = if self.transport_holds_output { io.flush() } else { self.write(io) };
-            self.transport_holds_output = io.holds_output();
-            match result {
-                Ok(count) => moved += count,
-                Err(error) if error.kind() == ErrorKind::WouldBlock => self.write_blocked = true,
-                Err(error) if error.kind() == ErrorKind::Interrupted => break,
-                Err(error) => return Err(Error::io("cannot write to the peer", error)),
-            }
+        if self.may_flush() && self.flush_once(io, &mut moved)? && self.may_flush() {
+            self.flush_more(io, &mut moved)?;
         }
         Ok(moved > 0)
     }
 
-    #[inline]
-    fn write(&mut self, io: &mut dyn Transport) -> io::Result<usize> {
-        match self.outbox.write_once(io)? {
-            0 => Err(ErrorKind::WriteZero.into()),
-            count => Ok(count),
+    #[inline(never)]
+    fn flush_more(&mut self, io: &mut dyn Transport, moved: &mut usize) -> Result<()> {
+        while self.may_flush() && *moved < FLUSH_BUDGET && self.flush_once(io, moved)? {}
+        Ok(())
+    }
+
+    /// Returns whether another try may do more.
+    #[inline(always)]
+    fn flush_once(&mut self, io: &mut dyn Transport, moved: &mut usize) -> Result<bool> {
+        let result =
+            if self.transport_holds_output { io.flush() } else { self.outbox.write_once(io) };
+        self.transport_holds_output = io.holds_output();
+        match result {
+            Ok(count) => {
+                *moved += count;
+                Ok(true)
+            }
+            Err(error) => self.note_failed_write(error).map(|()| false),
         }
+    }
+
+    fn note_failed_write(&mut self, error: io::Error) -> Result<()> {
+        match error.kind() {
+            ErrorKind::WouldBlock => self.write_blocked = true,
+            ErrorKind::Interrupted => {}
+            _ => return Err(Error::io("cannot write to the peer", error)),
+        }
+        Ok(())
     }
 
     /// Ends the output, which must be flushed, and returns whether the transport could. A layer's

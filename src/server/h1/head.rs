@@ -3,8 +3,8 @@
 use super::close::Close;
 use super::serve::Serving;
 use super::{Http1, Phase, Step, Wait};
-use crate::http1::{self, BodyReader, FieldSlots, Framing, HeadScanner};
-use crate::message::{Fields, Origin, Request};
+use crate::http1::{self, BodyReader, FieldSlots, Framing, HeadScanner, RequestHead};
+use crate::message::{Fields, Origin, Request, Version};
 use crate::server::context::Context;
 use crate::server::flow::Facts;
 use crate::server::task::Offer;
@@ -14,9 +14,16 @@ use crate::{Error, ErrorKind, Result};
 const HTTP2_PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 const HTTP2_REQUEST_LINE: &[u8] = b"PRI * HTTP/2.0";
 
+/// How far a request has come after one try.
+enum Begun {
+    NotYet,
+    Serving,
+    Answered,
+}
+
 impl<S> Http1<S> {
     /// Serves requests for as long as each is answered at once.
-    #[inline]
+    #[inline(always)]
     pub(super) fn next_requests<H: Handler<State = S>>(
         &mut self,
         handler: &mut H,
@@ -35,9 +42,9 @@ impl<S> Http1<S> {
                 return Step::Stuck;
             }
             match self.begin_request(handler, origin, room, cx) {
-                Ok(Some(serving)) if self.after_call(serving, cx) => {}
-                Ok(Some(_)) => return Step::Advanced,
-                Ok(None) => break,
+                Ok(Begun::Answered) => {}
+                Ok(Begun::Serving) => return Step::Advanced,
+                Ok(Begun::NotYet) => break,
                 Err(error) => return self.mend_or_refuse(error, cx),
             }
         }
@@ -52,7 +59,7 @@ impl<S> Http1<S> {
         origin: &Origin,
         room: usize,
         cx: &mut Context<'_>,
-    ) -> Result<Option<Serving>> {
+    ) -> Result<Begun> {
         let (config, input) = (&cx.site.config, self.wire.inbox.bytes());
         let mut slots = FieldSlots::new();
         let parsed = http1::parse_request(
@@ -62,7 +69,7 @@ impl<S> Http1<S> {
             &config.sizes,
             config.require_host,
         )?;
-        let Some(head) = parsed else { return Ok(None) };
+        let Some(head) = parsed else { return Ok(Begun::NotYet) };
         let request = Request::new(
             head.method,
             head.target,
@@ -91,10 +98,15 @@ impl<S> Http1<S> {
         if consumed > 0 {
             used += self.body.consume(consumed);
         }
-        let serving = Serving::new(head.keep_alive, head.expects_continue);
+        let RequestHead { version, keep_alive, expects_continue, .. } = head;
         drop(slots);
         self.wire.inbox.consume(used);
-        Ok(Some(serving))
+        if version == Version::Http11 && keep_alive && !expects_continue && self.answer_at_once(cx)
+        {
+            return Ok(Begun::Answered);
+        }
+        self.after_call(Serving::new(keep_alive, expects_continue), cx);
+        Ok(Begun::Serving)
     }
 
     #[cold]

@@ -8,8 +8,9 @@ use crate::http1::{BodyReader, Framing};
 use crate::message::Version;
 use crate::server::Handler;
 use crate::server::context::Context;
-use crate::server::flow::Output;
+use crate::server::flow::{Flow, Output};
 use crate::server::task::Offer;
+use crate::transport::Outbox;
 use crate::transport::spare::{self, READ_SIZE};
 use crate::{Error, ErrorKind, Result};
 use std::time::Duration;
@@ -170,31 +171,54 @@ impl<S> Http1<S> {
         Ok(())
     }
 
-    /// Encodes what the handler's call staged, and returns whether that ended the request.
+    /// Ends an HTTP/1.1 request in one step if nothing is left of it but a small whole reply, and
+    /// the connection goes on. Returns whether it did.
     #[inline(always)]
-    pub(super) fn after_call(&mut self, mut serving: Serving, cx: &mut Context<'_>) -> bool {
+    pub(super) fn answer_at_once(&mut self, cx: &mut Context<'_>) -> bool {
+        let Flow { marks, interim, .. } = &self.task.record.flow;
+        let length = marks.bytes_sent;
+        // A large body keeps its request, and what that holds, until most of it is sent.
+        let is_simple = marks.is_ordinary
+            && !marks.close
+            && interim.is_empty()
+            && length <= Outbox::COPY_LIMIT as u64;
+        if !is_simple
+            || self.task.is_waiting()
+            || self.body.left() != Some(0)
+            || cx.site.is_draining()
+        {
+            return false;
+        }
+        let Some(mut reply) = self.task.record.flow.reply.take() else { return false };
+        encode::reply_head(
+            self.wire.outbox.buffer(),
+            &reply,
+            &cx.date(),
+            Framing::Length(length),
+            Persistence::Implied,
+        );
+        self.wire.outbox.push(&mut reply.body_mut().0);
+        reply.recycle();
+        self.finish_request(cx);
+        true
+    }
+
+    /// Encodes what the handler's call staged.
+    #[inline(never)]
+    pub(super) fn after_call(&mut self, mut serving: Serving, cx: &mut Context<'_>) {
         let flow = &self.task.record.flow;
         if serving.expects_continue || !flow.interim.is_empty() {
-            serving = self.encode_interim(serving);
+            self.encode_interim(&mut serving);
         }
         self.encode_head(&mut serving, cx);
         let flow = &mut self.task.record.flow;
         if !flow.written.is_empty() || flow.trailers.is_some() {
             self.encode_stream(serving.chunked);
         }
-        let is_over = !self.task.is_waiting()
-            && !self.task.record.flow.marks.close
-            && self.body.left() == Some(0);
-        if is_over && self.room(cx) > 0 {
-            self.finish_request(cx);
-            return true;
-        }
         self.phase = Phase::Serving(serving);
-        false
     }
 
-    #[inline(never)]
-    fn encode_interim(&mut self, mut serving: Serving) -> Serving {
+    fn encode_interim(&mut self, serving: &mut Serving) {
         let record = &mut self.task.record;
         let out = self.wire.outbox.buffer();
         let start = out.len();
@@ -210,10 +234,8 @@ impl<S> Http1<S> {
             out.remove(start);
             serving.head_begun = false;
         }
-        serving
     }
 
-    #[inline(always)]
     fn encode_head(&mut self, serving: &mut Serving, cx: &Context<'_>) {
         let is_done = !self.task.is_waiting();
         let flow = &mut self.task.record.flow;
@@ -246,13 +268,12 @@ impl<S> Http1<S> {
 
         let out = self.wire.outbox.buffer();
         let start = out.len();
-        encode::status_and_date(out, &reply, &cx.date());
+        encode::reply_head(out, &reply, &cx.date(), framing, persistence);
         if serving.head_begun {
             out.remove(start);
             serving.head_begun = false;
         }
 
-        encode::fields(out, reply.headers(), framing, persistence);
         self.wire.outbox.push(&mut reply.body_mut().0);
         reply.recycle();
         if shape.is_tunnel {
@@ -260,7 +281,6 @@ impl<S> Http1<S> {
         }
     }
 
-    #[inline(never)]
     fn encode_stream(&mut self, chunked: bool) {
         let (flow, out) = (&mut self.task.record.flow, self.wire.outbox.buffer());
         let trailers = flow.trailers.take();
