@@ -81,10 +81,14 @@ impl Listener {
     /// left in place at the end.
     ///
     /// # Errors
-    /// If the path is in use, too long or not allowed. The message names it.
+    /// If the path is empty, in use, too long or not allowed. The message names it.
     pub fn unix(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let bind = || {
+            // Linux would make up a name that nobody could know.
+            if path.as_os_str().is_empty() {
+                return Err(io::Error::other("the path is empty"));
+            }
             let address = SockAddr::unix(path)?;
             match Self::bind(&address) {
                 Err(error)
@@ -97,15 +101,14 @@ impl Listener {
                 result => result,
             }
         };
-        bind()
-            .map_err(|error| Error::io(format_args!("cannot listen on {}", path.display()), error))
+        bind().map_err(|error| Error::io(format_args!("cannot listen on {path:?}"), error))
     }
 
     /// Takes over a TCP or Unix socket that is bound already, such as a
     /// [`std::net::TcpListener`] or one made with options of your own.
     ///
     /// # Errors
-    /// If it is not a stream socket that can listen.
+    /// If it is not a stream socket, is not bound or cannot listen.
     pub fn from_socket(socket: impl Into<OwnedFd>) -> Result<Self> {
         let socket = socket.into();
         let number = socket.as_raw_fd();
@@ -127,14 +130,17 @@ impl Listener {
         let count: u16 = count
             .parse()
             .map_err(|_| Error::misuse(format!("LISTEN_FDS is {count:?}, not a count")))?;
-        let take = |number| {
-            (os::copy_inherited(number).and_then(|socket| Self::listen(socket.into()))).map_err(
-                |error| {
-                    Error::io(format_args!("cannot listen on inherited descriptor {number}"), error)
-                },
-            )
+        let numbers = (FIRST_INHERITED..).take(count.into());
+        let unusable = |number, error| {
+            let context = format!("cannot listen on descriptor {number} (LISTEN_FDS is {count})");
+            Error::io(context, error)
         };
-        (FIRST_INHERITED..).take(count.into()).map(take).collect()
+        // All are checked first, or the copy of one could take the number of another that is missing.
+        for number in numbers.clone() {
+            os::close_on_exec(number).map_err(|error| unusable(number, error))?;
+        }
+        let take = |number| Self::listen(os::copy_descriptor(number)?.into());
+        numbers.map(|number| take(number).map_err(|error| unusable(number, error))).collect()
     }
 
     /// The address and port, unless this is a Unix socket.
@@ -151,12 +157,21 @@ impl Listener {
     }
 
     fn listen(socket: Socket) -> io::Result<Self> {
+        if socket.r#type()? != Type::STREAM {
+            return Err(io::Error::other("it is not a stream socket"));
+        }
+        let address = socket.local_addr()?;
+        // Listening would bind it to some port of every interface.
+        if address.as_socket().is_some_and(|address| address.port() == 0) {
+            return Err(io::Error::other("it is not bound"));
+        }
+        // Before any option is set, since a socket that cannot listen may be someone else's.
+        socket.listen(BACKLOG)?;
         socket.set_nonblocking(true)?;
-        if socket.local_addr()?.as_socket().is_some() {
+        if address.as_socket().is_some() {
             socket.set_tcp_nodelay(true)?;
         }
-        socket.listen(BACKLOG)?;
-        Ok(Self { address: socket.local_addr()?, socket, layer: None })
+        Ok(Self { socket, address, layer: None })
     }
 
     /// Accepts a socket that has no layer on it yet, and so can go to another thread.

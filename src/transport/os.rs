@@ -30,18 +30,20 @@ pub fn is_readable(source: &impl AsRawFd) -> bool {
     unsafe { libc::poll(&mut request, 1, 0) != 0 }
 }
 
-/// A copy of a descriptor that the process was started with. The original is left open, since
-/// something else may think that it owns it, but is no longer passed on to child processes.
-pub fn copy_inherited(number: RawFd) -> io::Result<OwnedFd> {
+/// Keeps a descriptor from child processes. It fails if the descriptor is not open.
+pub fn close_on_exec(number: RawFd) -> io::Result<()> {
+    // SAFETY: `fcntl` takes no pointers here and checks the number itself.
+    let status = unsafe { libc::fcntl(number, libc::F_SETFD, libc::FD_CLOEXEC) };
+    if status < 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
+}
+
+/// A copy of a descriptor. The original is left open, since something else may own it.
+pub fn copy_descriptor(number: RawFd) -> io::Result<OwnedFd> {
     // SAFETY: `fcntl` takes no pointers here and checks the number itself. The copy is new, so
     // nothing else owns it.
     unsafe {
         let copy = libc::fcntl(number, libc::F_DUPFD_CLOEXEC, 0);
-        if copy < 0 {
-            return Err(io::Error::last_os_error());
-        }
-        libc::fcntl(number, libc::F_SETFD, libc::FD_CLOEXEC);
-        Ok(OwnedFd::from_raw_fd(copy))
+        if copy < 0 { Err(io::Error::last_os_error()) } else { Ok(OwnedFd::from_raw_fd(copy)) }
     }
 }
 
