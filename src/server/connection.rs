@@ -5,7 +5,7 @@ use super::session::{Cause, Next, Session, Spare};
 use super::{Config, Counters, Handler};
 use crate::event_loop::{Time, lock};
 use crate::transport::{Foreign, Peer};
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
 use std::fmt;
 use std::io::{self, Read, Write};
 use std::net::SocketAddr;
@@ -126,7 +126,8 @@ impl<T: Read + Write, H: Handler> Connection<T, H> {
     ///
     /// # Errors
     /// Once, in place of the first [`Status::Closed`], if the connection ended for a protocol
-    /// error, a limit or a failure of the stream. Any error reply has been sent by then.
+    /// error, a limit or a failure of the stream. Any error reply has been sent by then. Also if
+    /// a handler broke off a reply whose end only a close would mark: reset the stream if you can.
     pub fn drive(
         &mut self,
         handler: &mut H,
@@ -149,7 +150,9 @@ impl<T: Read + Write, H: Handler> Connection<T, H> {
             Next::Again => now,
             Next::Closed => {
                 self.is_closed = true;
-                return lock(&self.failure).take().map_or(Ok(Status::Closed), Err);
+                let failure = lock(&self.failure).take();
+                let failure = failure.or_else(|| self.stream.is_aborted.then(broken_reply));
+                return failure.map_or(Ok(Status::Closed), Err);
             }
         };
         let wire = self.session.wire();
@@ -182,6 +185,11 @@ impl<T: Read + Write, H: Handler> Connection<T, H> {
         let unread = self.session.wire().map_or_else(Vec::new, |wire| wire.inbox.bytes().to_vec());
         (self.stream.inner, unread)
     }
+}
+
+fn broken_reply() -> Error {
+    let message = "the handler broke off a reply that has no framing to show it";
+    Error::new(ErrorKind::Cancelled, message)
 }
 
 impl<T, H: Handler> fmt::Debug for Connection<T, H> {

@@ -10,13 +10,15 @@ pub(crate) struct Foreign<T> {
     pub inner: T,
     pub local_addr: Option<SocketAddr>,
     pub close_output: Option<fn(&mut T) -> io::Result<()>>,
+    /// The output was cut short in a way that a plain close would hide from the peer.
+    pub is_aborted: bool,
     /// It may buffer what it is given, so every write is followed by a flush.
     needs_flush: bool,
 }
 
 impl<T> Foreign<T> {
     pub fn new(inner: T) -> Self {
-        Self { inner, local_addr: None, close_output: None, needs_flush: false }
+        Self { inner, local_addr: None, close_output: None, is_aborted: false, needs_flush: false }
     }
 }
 
@@ -56,7 +58,9 @@ impl<T: Read + Write> Transport for Foreign<T> {
     }
 
     /// A plain byte stream has no way to say so. Its owner gets the error.
-    fn abort(&mut self) {}
+    fn abort(&mut self) {
+        self.is_aborted = true;
+    }
 
     fn local_addr(&self) -> Option<SocketAddr> {
         self.local_addr
