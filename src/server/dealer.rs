@@ -77,6 +77,7 @@ pub(super) fn run<H: Handler>(
                 next: 0,
                 held: None,
                 failing: false,
+                closing: false,
                 config: config.clone(),
             },
             shutdown,
@@ -108,12 +109,15 @@ struct Dealer {
     /// Accepted while every queue was full.
     held: Option<Dealt>,
     failing: bool,
+    /// This is the last deal: whoever is left in a backlog would be reset.
+    closing: bool,
     config: Config,
 }
 
 impl Machine for Box<Dealer> {
     fn event(mut self, event: Event, scope: &mut Scope<'_>) -> Response<Self> {
-        let budget = if event == Event::Shutdown { ACCEPTS_AT_SHUTDOWN } else { ACCEPTS_PER_TURN };
+        self.closing = event == Event::Shutdown;
+        let budget = if self.closing { ACCEPTS_AT_SHUTDOWN } else { ACCEPTS_PER_TURN };
         let retry =
             (0..self.listeners.len()).filter_map(|index| self.deal_from(index, budget)).min();
         // Under pressure the first listener is served first, so each takes that place in turn.
@@ -163,9 +167,10 @@ impl Dealer {
 
     /// Gives the connection to the next loop that has room, or back.
     fn hand_over(&mut self, mut connection: Dealt) -> Option<Dealt> {
+        let send = if self.closing { Sender::send_past_capacity } else { Sender::try_send };
         for _ in 0..self.queues.len() {
             self.next = (self.next + 1) % self.queues.len();
-            match self.queues[self.next].try_send(connection) {
+            match send(&self.queues[self.next], connection) {
                 Ok(()) => return None,
                 Err(TrySendError::Full(back) | TrySendError::Disconnected(back)) => {
                     connection = back
