@@ -2,6 +2,7 @@
 
 use super::{Notifier, lock};
 use crate::{Error, ErrorKind, Result};
+use std::panic::RefUnwindSafe;
 use std::sync::{Arc, Mutex};
 use std::{fmt, mem};
 
@@ -16,7 +17,7 @@ use std::{fmt, mem};
 /// ```
 pub fn oneshot<T>(notifier: Notifier) -> (Promise<T>, Pending<T>) {
     let shared = Arc::new(Mutex::new(State::Waiting(notifier)));
-    (Promise(Arc::clone(&shared)), Pending(shared))
+    (Promise(Arc::clone(&shared)), Pending { state: shared, work: None })
 }
 
 enum State<T> {
@@ -32,7 +33,11 @@ pub struct Promise<T>(Arc<Mutex<State<T>>>);
 /// A value that is on its way: from a blocking job, or through a [`oneshot`] channel. Dropping
 /// it cancels.
 #[must_use = "dropping it cancels the work"]
-pub struct Pending<T>(Arc<Mutex<State<T>>>);
+pub struct Pending<T> {
+    state: Arc<Mutex<State<T>>>,
+    /// What will make the value. It is owned here, so that cancelling frees it at once.
+    pub(super) work: Option<Arc<dyn Send + Sync + RefUnwindSafe>>,
+}
 
 impl<T> Promise<T> {
     /// Sends the value and wakes the receiver.
@@ -80,7 +85,7 @@ impl<T> Pending<T> {
     /// # Errors
     /// If the job panicked, the promise was dropped, or the value was taken already.
     pub fn take(&mut self) -> Result<Option<T>> {
-        let mut state = lock(&self.0);
+        let mut state = lock(&self.state);
         match mem::replace(&mut *state, State::Over) {
             State::Settled(result) => result.map(Some),
             State::Over => Err(Error::misuse("the pending value was taken already")),
@@ -94,7 +99,7 @@ impl<T> Pending<T> {
 
 impl<T> Drop for Pending<T> {
     fn drop(&mut self) {
-        let _dropped_unlocked = mem::replace(&mut *lock(&self.0), State::Over);
+        let _dropped_unlocked = mem::replace(&mut *lock(&self.state), State::Over);
     }
 }
 

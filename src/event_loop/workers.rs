@@ -14,14 +14,17 @@ const IDLE_THREAD_LIFETIME: Duration = Duration::from_secs(10);
 pub(crate) type Job = Box<dyn FnOnce() + Send>;
 
 /// Wraps `work` so that its result, or its panic, comes back through `notifier`. Work whose
-/// result is no longer wanted is not started.
+/// result is no longer wanted is dropped at once, with all that it holds, such as a request's body.
 pub(crate) fn package<T: Send + 'static>(
     notifier: Notifier,
     work: impl FnOnce() -> T + Send + 'static,
 ) -> (Job, Pending<T>) {
-    let (promise, pending) = oneshot(notifier);
+    let (promise, mut pending) = oneshot(notifier);
+    let work = Arc::new(Mutex::new(Some(work)));
+    let unstarted = Arc::downgrade(&work);
+    pending.work = Some(work);
     let job = move || {
-        if !promise.is_cancelled() {
+        if let Some(work) = unstarted.upgrade().and_then(|work| lock(&work).take()) {
             let result = catch_unwind(AssertUnwindSafe(work));
             // It fails if the result stopped being wanted meanwhile.
             let _ = promise.settle(result, |result| {
