@@ -6,6 +6,7 @@ use crate::Result;
 use crate::event_loop::Shutdown;
 use crate::message::Reply;
 use crate::server::{Config, Counters, Handler, Station};
+use crate::transport::Layer;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::rc::Rc;
 
@@ -13,26 +14,35 @@ use std::rc::Rc;
 #[derive(Clone, Debug)]
 pub struct SimServer {
     sim: Sim,
+    scheme: &'static str,
     address: SocketAddr,
     counters: Counters,
     shutdown: Shutdown,
 }
 
 impl SimServer {
-    pub(super) fn start(sim: &Sim, config: Config, handler: impl Handler) -> Result<Self> {
+    pub(super) fn start(
+        sim: &Sim,
+        config: Config,
+        layer: Option<&dyn Layer>,
+        handler: impl Handler,
+    ) -> Result<Self> {
         config.check()?;
         let world = &*sim.0;
         world.servers.set(world.servers.get() + 1);
+        let (scheme, port) = if layer.is_some() { ("https", 443) } else { ("http", 80) };
         let address =
-            (Ipv4Addr::from_bits(Ipv4Addr::new(10, 0, 0, 0).to_bits() + world.servers.get()), 80)
+            (Ipv4Addr::from_bits(Ipv4Addr::new(10, 0, 0, 0).to_bits() + world.servers.get()), port)
                 .into();
         let server = Self {
             sim: sim.clone(),
+            scheme,
             address,
             counters: Counters::new(),
             shutdown: Shutdown::new(),
         };
-        let listener = Box::new(SimListener { network: Rc::clone(&world.network), address });
+        let layer = layer.map(|layer| layer.offering(config.alpn_protocols()));
+        let listener = Box::new(SimListener { network: Rc::clone(&world.network), address, layer });
         // No descriptors are used, and a result must not depend on the machine's limit.
         let station = Station::new(handler, config, &server.counters, usize::MAX);
         station.listen(listener, &server.shutdown, &mut world.event_loop.borrow_mut())?;
@@ -46,7 +56,7 @@ impl SimServer {
 
     /// Its URL on the simulated network, such as `http://10.0.0.1:80`.
     pub fn url(&self) -> String {
-        format!("http://{}", self.address)
+        format!("{}://{}", self.scheme, self.address)
     }
 
     /// A live view of its totals.

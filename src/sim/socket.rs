@@ -13,6 +13,9 @@ use std::net::SocketAddr;
 
 /// A test's connection to a [`SimServer`](super::SimServer). It takes bytes from the network only
 /// when told to read, so one that is left alone is a peer that never reads. Dropping it closes it.
+///
+/// As [`io::Read`] and [`io::Write`] it is a blocking socket that waits in virtual time, so a TLS or
+/// WebSocket client can run over it.
 pub struct SimSocket {
     sim: Sim,
     end: End,
@@ -156,6 +159,29 @@ impl SimSocket {
             }
         }
         Ok(false)
+    }
+}
+
+impl io::Read for SimSocket {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.sim.clone().run_until(|| match self.pull(buffer.len()) {
+            _ if !self.surplus.is_empty() || buffer.is_empty() => Some(Ok(())),
+            pulled => pulled.map(|ended| ended.then_some(())).transpose(),
+        })??;
+        let count = self.surplus.as_slice().read(buffer)?;
+        self.surplus.drain(..count);
+        Ok(count)
+    }
+}
+
+impl io::Write for SimSocket {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.send(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

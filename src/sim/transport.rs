@@ -3,11 +3,12 @@
 use super::network::{End, Network};
 use crate::Result;
 use crate::event_loop::Scope;
-use crate::transport::{Incoming, Peer, Stream, Transport};
+use crate::transport::{Incoming, Layer, Peer, Stream, Transport};
 use std::cell::RefCell;
 use std::io::{self, IoSlice};
 use std::net::SocketAddr;
 use std::rc::Rc;
+use std::sync::Arc;
 
 pub(super) type SharedNetwork = Rc<RefCell<Network>>;
 
@@ -74,6 +75,7 @@ impl Drop for SimStream {
 pub(super) struct SimListener {
     pub network: SharedNetwork,
     pub address: SocketAddr,
+    pub layer: Option<Arc<dyn Layer>>,
 }
 
 impl Incoming for SimListener {
@@ -85,7 +87,11 @@ impl Incoming for SimListener {
     fn accept(&mut self) -> io::Result<(Stream, Peer)> {
         let end = self.network.borrow_mut().accept(self.address)?;
         let peer = Some(self.network.borrow().peer_address(end)).into();
-        Ok((Stream::Other(Box::new(SimStream { network: Rc::clone(&self.network), end })), peer))
+        let stream = Stream::Other(Box::new(SimStream { network: Rc::clone(&self.network), end }));
+        match &self.layer {
+            Some(layer) => Ok((layer.wrap(stream)?, peer)),
+            None => Ok((stream, peer)),
+        }
     }
 
     fn has_waiting(&self) -> bool {

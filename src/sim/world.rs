@@ -64,7 +64,24 @@ impl Sim {
     /// # Panics
     /// If the configuration cannot be served.
     pub fn serve_with(&self, config: Config, handler: impl Handler) -> SimServer {
-        SimServer::start(self, config, handler)
+        SimServer::start(self, config, None, handler)
+            .unwrap_or_else(|error| panic!("cannot start the server: {error}"))
+    }
+
+    /// Starts a server behind TLS. Talk to it with a `rustls::StreamOwned` over a
+    /// [`SimSocket`](super::SimSocket). A handshake is random, so a seed replays exactly only with
+    /// keys whose signatures have one length, such as Ed25519.
+    ///
+    /// # Panics
+    /// If the configuration cannot be served.
+    #[cfg(feature = "tls")]
+    pub fn serve_tls(
+        &self,
+        config: Config,
+        tls: impl Into<std::sync::Arc<rustls::ServerConfig>>,
+        handler: impl Handler,
+    ) -> SimServer {
+        SimServer::start(self, config, Some(&crate::tls::TlsLayer(tls.into())), handler)
             .unwrap_or_else(|error| panic!("cannot start the server: {error}"))
     }
 
