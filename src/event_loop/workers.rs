@@ -11,7 +11,10 @@ use std::{fmt, thread};
 
 const IDLE_THREAD_LIFETIME: Duration = Duration::from_secs(10);
 
-pub(crate) type Job = Box<dyn FnOnce() + Send>;
+/// The work and the delivery of its result are apart, so that the job's place is free by the time
+/// that its owner hears of it and submits the next.
+pub(crate) type Job = Box<dyn FnOnce() -> Delivery + Send>;
+type Delivery = Box<dyn FnOnce()>;
 
 /// Wraps `work` so that its result, or its panic, comes back through `notifier`. Work whose
 /// result is no longer wanted is dropped at once, with all that it holds, such as a request's body.
@@ -23,14 +26,17 @@ pub(crate) fn package<T: Send + 'static>(
     let work = Arc::new(Mutex::new(Some(work)));
     let unstarted = Arc::downgrade(&work);
     pending.work = Some(work);
-    let job = move || {
-        if let Some(work) = unstarted.upgrade().and_then(|work| lock(&work).take()) {
-            let result = catch_unwind(AssertUnwindSafe(work));
+    let job = move || -> Delivery {
+        let Some(work) = unstarted.upgrade().and_then(|work| lock(&work).take()) else {
+            return Box::new(|| ());
+        };
+        let result = catch_unwind(AssertUnwindSafe(work));
+        Box::new(move || {
             // It fails if the result stopped being wanted meanwhile.
             let _ = promise.settle(result, |result| {
                 result.map_err(|payload| Error::panic("a blocking job", &*payload))
             });
-        }
+        })
     };
     (Box::new(job), pending)
 }
@@ -116,10 +122,11 @@ impl Pool {
             let Some(job) = state.jobs.pop_front() else { break };
             state.running += 1;
             drop(state);
+            let delivery = job();
+            lock(&self.state).running -= 1;
             // A job reports its own panic. This is for one in the drop of an unwanted result.
-            let _ = catch_unwind(AssertUnwindSafe(job));
+            let _ = catch_unwind(AssertUnwindSafe(delivery));
             state = lock(&self.state);
-            state.running -= 1;
         }
         state.threads -= 1;
     }

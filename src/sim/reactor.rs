@@ -45,7 +45,7 @@ impl SimReactor {
         let due: Vec<_> =
             self.controls.jobs.borrow_mut().extract_if(.., |(time, _)| *time <= now).collect();
         let any = !due.is_empty();
-        due.into_iter().for_each(|(_, job)| job());
+        due.into_iter().map(|(_, job)| job()).for_each(|deliver| deliver());
         any
     }
 }
