@@ -84,6 +84,7 @@ impl<H: Handler> Machine for Acceptor<H> {
             return Response::done();
         }
         match state.accept(ACCEPTS_PER_TURN, scope) {
+            Stop::Drained if state.incoming.take_shortage() => state.make_room(scope),
             Stop::Drained => state.failing = false,
             Stop::Budget => scope.run_again(),
             Stop::Full => state.make_room(scope),

@@ -10,7 +10,7 @@ use super::link::{Station, descriptor_share};
 use super::{Config, Counters, Handler};
 use crate::event_loop::channel::{self, Receiver, Sender};
 use crate::event_loop::{Event, Loop, Machine, Response, Scope, Shutdown};
-use crate::transport::{Incoming, Layer, Listener, Peer, Stream};
+use crate::transport::{Incoming, Layer, Listener, Peer, Stream, os};
 use crate::{Error, Result};
 use socket2::Socket;
 use std::sync::Arc;
@@ -26,6 +26,12 @@ struct Dealt {
     socket: Socket,
     peer: Peer,
     layer: Option<Arc<dyn Layer>>,
+}
+
+enum Message {
+    Connection(Dealt),
+    /// Someone waits and there is no descriptor for them, so an idle connection should close.
+    Shortage,
 }
 
 /// Stops every loop when one thread ends, for whatever reason.
@@ -104,7 +110,7 @@ fn deal(mut dealer: Dealer, shutdown: &Shutdown) -> Result<()> {
 
 struct Dealer {
     listeners: Vec<Listener>,
-    queues: Vec<Sender<Dealt>>,
+    queues: Vec<Sender<Message>>,
     next: usize,
     /// Accepted while every queue was full.
     held: Option<Dealt>,
@@ -154,6 +160,12 @@ impl Dealer {
                 }
                 Err(error) if is_passing(&error) => {}
                 Err(error) => {
+                    if os::lacks_descriptors(&error) && self.listeners[index].has_waiting() {
+                        for queue in &self.queues {
+                            // A loop whose queue is full is making room already.
+                            let _ = queue.try_send(Message::Shortage);
+                        }
+                    }
                     if !std::mem::replace(&mut self.failing, true) {
                         let error = accept_error(error);
                         self.config.on_error.iter().for_each(|observer| observer(&error, None));
@@ -166,31 +178,35 @@ impl Dealer {
     }
 
     /// Gives the connection to the next loop that has room, or back.
-    fn hand_over(&mut self, mut connection: Dealt) -> Option<Dealt> {
+    fn hand_over(&mut self, connection: Dealt) -> Option<Dealt> {
+        let mut message = Message::Connection(connection);
         let send = if self.closing { Sender::send_past_capacity } else { Sender::try_send };
         for _ in 0..self.queues.len() {
             self.next = (self.next + 1) % self.queues.len();
-            match send(&self.queues[self.next], connection) {
+            match send(&self.queues[self.next], message) {
                 Ok(()) => return None,
-                Err(TrySendError::Full(back) | TrySendError::Disconnected(back)) => {
-                    connection = back
-                }
+                Err(TrySendError::Full(back) | TrySendError::Disconnected(back)) => message = back,
             }
         }
-        Some(connection)
+        match message {
+            Message::Connection(connection) => Some(connection),
+            Message::Shortage => None,
+        }
     }
 }
 
 /// One loop's end of the deal. The queue needs the acceptor's notifier, so it is made on that loop.
 enum Hand {
-    Unregistered(mpsc::Sender<Sender<Dealt>>),
-    Open(Receiver<Dealt>),
+    Unregistered(mpsc::Sender<Sender<Message>>),
+    Open { queue: Receiver<Message>, shortage: bool },
 }
 
 impl Incoming for Hand {
     fn register(&mut self, scope: &mut Scope<'_>) -> Result<()> {
         let (sender, receiver) = channel::bounded(QUEUE_LENGTH, scope.notifier());
-        if let Self::Unregistered(ready) = std::mem::replace(self, Self::Open(receiver)) {
+        if let Self::Unregistered(ready) =
+            std::mem::replace(self, Self::Open { queue: receiver, shortage: false })
+        {
             // The dealer is waiting for it, unless it has failed, and then a shutdown follows.
             let _ = ready.send(sender);
         }
@@ -198,9 +214,22 @@ impl Incoming for Hand {
     }
 
     fn accept(&mut self) -> io::Result<(Stream, Peer)> {
-        let Self::Open(queue) = self else { return Err(io::ErrorKind::WouldBlock.into()) };
-        let Dealt { socket, peer, layer } =
-            queue.try_recv().map_err(|_| io::ErrorKind::WouldBlock)?;
-        Ok((Stream::layered(socket, layer.as_deref())?, peer))
+        while let Self::Open { queue, shortage } = self {
+            match queue.try_recv() {
+                Ok(Message::Connection(Dealt { socket, peer, layer })) => {
+                    return Ok((Stream::layered(socket, layer.as_deref())?, peer));
+                }
+                Ok(Message::Shortage) => *shortage = true,
+                Err(_) => break,
+            }
+        }
+        Err(io::ErrorKind::WouldBlock.into())
+    }
+
+    fn take_shortage(&mut self) -> bool {
+        match self {
+            Self::Open { shortage, .. } => std::mem::take(shortage),
+            Self::Unregistered(_) => false,
+        }
     }
 }

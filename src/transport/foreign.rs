@@ -41,6 +41,10 @@ impl<T: Read + Write> Transport for Foreign<T> {
         Ok(count)
     }
 
+    fn keeps_unread_input(&self) -> bool {
+        self.close_output.is_none()
+    }
+
     fn holds_output(&self) -> bool {
         self.needs_flush
     }

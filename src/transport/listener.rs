@@ -30,6 +30,12 @@ pub(crate) trait Incoming {
     fn has_waiting(&self) -> bool {
         true
     }
+
+    /// Whether, since the last call, someone could not be accepted elsewhere for want of a
+    /// descriptor.
+    fn take_shortage(&mut self) -> bool {
+        false
+    }
 }
 
 /// A protocol between the socket and the application, which is to say TLS.

@@ -32,6 +32,11 @@ pub(crate) trait Transport {
     /// Whether it has no buffers of its own, so that a short read means that it is drained.
     fn is_bare(&self) -> bool;
 
+    /// Whether its owner takes over the input that HTTP leaves, which must then not be discarded.
+    fn keeps_unread_input(&self) -> bool {
+        false
+    }
+
     /// Whether [`Self::flush`] has something to do.
     fn holds_output(&self) -> bool {
         false

@@ -26,7 +26,7 @@ pub(super) enum Close {
 impl<S> Http1<S> {
     pub(super) fn flush_and_close(&mut self, close: Close, cx: &mut Context<'_>) -> Result<Step> {
         if !self.wire.is_flushed() {
-            self.discard_while_blocked();
+            self.discard_while_blocked(cx);
             return Ok(Step::Stuck);
         }
         self.phase = match close {
@@ -48,8 +48,8 @@ impl<S> Http1<S> {
     }
 
     /// A peer may write all that it has before it reads, and then each side would wait for the other.
-    pub(super) fn discard_while_blocked(&mut self) {
-        if self.wire.is_write_blocked() {
+    pub(super) fn discard_while_blocked(&mut self, cx: &Context<'_>) {
+        if self.wire.is_write_blocked() && !cx.io.keeps_unread_input() {
             self.wire.inbox.clear();
         }
     }

@@ -310,7 +310,7 @@ impl<S> Http1<S> {
         self.phase = Phase::Serving(serving);
         if self.room(cx) == 0 {
             if close {
-                self.discard_while_blocked();
+                self.discard_while_blocked(cx);
             }
             return Step::Stuck;
         }
