@@ -1,5 +1,8 @@
 //! The crate's one error type.
 
+#[cfg(feature = "client")]
+pub(crate) mod call;
+
 use std::any::Any;
 use std::borrow::Cow;
 use std::error::Error as StdError;
@@ -29,6 +32,8 @@ struct Details {
     status: Option<u16>,
     message: Cow<'static, str>,
     source: Option<Arc<dyn StdError + Send + Sync>>,
+    #[cfg(feature = "client")]
+    call: Option<call::Progress>,
 }
 
 /// The broad cause of an [`Error`].
@@ -95,7 +100,14 @@ impl Error {
     #[cold]
     pub(crate) fn new(kind: ErrorKind, message: impl Into<Cow<'static, str>>) -> Self {
         let message = message.into();
-        Self(Arc::new(Details { kind, status: None, message, source: None }))
+        Self(Arc::new(Details {
+            kind,
+            status: None,
+            message,
+            source: None,
+            #[cfg(feature = "client")]
+            call: None,
+        }))
     }
 
     #[cold]

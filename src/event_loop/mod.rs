@@ -1,6 +1,10 @@
 //! State machines on one thread, each with one deadline. Nothing here knows of HTTP.
 
+#[cfg(feature = "client")]
+pub(crate) mod caller;
 pub mod channel;
+#[cfg(any(feature = "client", feature = "sim"))]
+mod enter;
 mod machine;
 mod notifier;
 mod promise;

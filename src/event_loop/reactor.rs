@@ -31,6 +31,13 @@ pub(crate) trait Reactor: Any {
     fn registry(&self) -> Option<&mio::Registry>;
 
     fn run_job(&self, workers: &Workers, job: Job) -> Result<()>;
+
+    /// What takes the place of the operating system's network, if anything. Only the layers above
+    /// know its type.
+    #[cfg(feature = "client")]
+    fn network(&self) -> Option<&dyn Any> {
+        None
+    }
 }
 
 pub(super) struct OsReactor {

@@ -3,17 +3,29 @@
 use super::fields::Controls;
 use super::request::field_error;
 use super::{FieldSlots, Framing, HeadScanner, SizeLimits, too_large};
-use crate::Result;
+use crate::message::syntax::{is_named, list};
 use crate::message::{Reply, Version, standard_reason};
+use crate::{Error, Result};
 use httparse::{Header, ParserConfig, Status};
+
+/// For the peer that a test plays, which may look at whatever it is sent.
+pub const NO_LIMITS: SizeLimits = SizeLimits {
+    max_head_bytes: usize::MAX,
+    max_head_fields: usize::MAX,
+    max_trailer_bytes: usize::MAX,
+    max_chunk_line_bytes: usize::MAX,
+};
 
 /// A reply's head, and what it means for the connection.
 pub struct ReplyHead {
-    /// With every field as it came, and no body.
+    /// With every field as it came, but for a length that was repeated in a list, and no body.
     pub reply: Reply,
     /// How many bytes of the input it took.
     pub length: usize,
     pub framing: Framing,
+    /// The server is willing to use the connection again.
+    #[cfg_attr(not(feature = "client"), expect(dead_code))]
+    pub keep_alive: bool,
 }
 
 /// The head at the start of `input`, which answers a request with `method`, or `None` while it is
@@ -52,6 +64,9 @@ pub fn parse_reply(
     };
     *scanner = HeadScanner::default();
 
+    if code < 100 {
+        return Err(Error::malformed("the status is below 100"));
+    }
     let version = if parsed.version == Some(0) { Version::Http10 } else { Version::Http11 };
     let mut reply = Reply::new(code);
     if let Some(reason) = parsed.reason.filter(|reason| *reason != standard_reason(code)) {
@@ -60,12 +75,13 @@ pub fn parse_reply(
     let mut controls = Controls::default();
     for Header { name, value } in parsed.headers.iter() {
         controls.note(name.as_bytes(), value)?;
-        reply.headers_mut().append_valid(name, value);
+        let first_length = is_named(name.as_bytes(), b"content-length").then(|| list(value).next());
+        reply.headers_mut().append_valid(name, first_length.flatten().unwrap_or(value));
     }
     let framing = match (method, code) {
         (_, 101) | ("CONNECT", 200..300) => Framing::UntilClose,
         ("HEAD", _) | (_, 100..200 | 204 | 304) => Framing::Length(0),
         _ => controls.framing(version)?.unwrap_or(Framing::UntilClose),
     };
-    Ok(Some(ReplyHead { reply, length, framing }))
+    Ok(Some(ReplyHead { reply, length, framing, keep_alive: controls.keeps_alive(version) }))
 }

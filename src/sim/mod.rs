@@ -14,11 +14,17 @@
 //! The network acts like edge-triggered sockets with finite buffers. From a seed it also
 //! misbehaves: see [`Faults`] and [`explore`].
 //!
+//! With the feature `client`, a default client reaches [`SimServer::url`] and nothing outside the
+//! simulation. A [`SimPort`] lets the test play the server, byte by byte.
+//!
 //! Blocking jobs run on the test's thread. Threads of your own can use notifiers and channels, but
 //! virtual time does not wait for them. Operating-system sources cannot be registered.
 
+#[cfg(feature = "client")]
+mod dialing;
 mod faults;
 mod network;
+mod port;
 mod reactor;
 mod replies;
 mod server;
@@ -27,6 +33,7 @@ mod transport;
 mod world;
 
 pub use faults::Faults;
+pub use port::SimPort;
 pub use server::SimServer;
 pub use socket::SimSocket;
 pub use world::{Sim, explore};

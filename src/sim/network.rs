@@ -109,8 +109,13 @@ impl Network {
         matches!(self.side(end).fin, Fin::Arrived | Fin::Forged) || self.is_reset(end)
     }
 
-    pub fn listen(&mut self, address: SocketAddr, owner: MachineId) {
-        self.ports.entry(address).or_default().owner = Some(owner);
+    pub fn listen(&mut self, address: SocketAddr, owner: Option<MachineId>) {
+        self.ports.entry(address).or_default().owner = owner;
+    }
+
+    #[cfg(feature = "client")]
+    pub fn is_listening(&self, address: SocketAddr) -> bool {
+        self.ports.contains_key(&address)
     }
 
     pub fn stop_listening(&mut self, address: SocketAddr) {

@@ -32,18 +32,39 @@ pub(super) struct Controls {
     pub activity: Cell<Activity>,
     pub job_duration: Cell<Duration>,
     jobs: RefCell<Vec<(Time, Job)>>,
+    /// Apart from the jobs, since they have threads of their own in a real loop.
+    pub lookups: RefCell<Vec<(Time, Job)>>,
+    #[cfg(feature = "client")]
+    pub directory: super::dialing::Directory,
 }
 
 pub(super) struct SimReactor {
-    pub network: SharedNetwork,
-    pub controls: Rc<Controls>,
+    network: SharedNetwork,
+    controls: Rc<Controls>,
+    #[cfg(feature = "client")]
+    dialer: Rc<dyn crate::transport::dial::Dialer>,
 }
 
 impl SimReactor {
+    pub fn new(network: &SharedNetwork, controls: &Rc<Controls>) -> Self {
+        Self {
+            network: Rc::clone(network),
+            controls: Rc::clone(controls),
+            #[cfg(feature = "client")]
+            dialer: super::dialing::dialer(network, controls),
+        }
+    }
+
+    fn queues(&self) -> impl Iterator<Item = &RefCell<Vec<(Time, Job)>>> {
+        [&self.controls.jobs, &self.controls.lookups].into_iter()
+    }
+
     fn run_due_jobs(&self) -> bool {
         let now = self.now();
-        let due: Vec<_> =
-            self.controls.jobs.borrow_mut().extract_if(.., |(time, _)| *time <= now).collect();
+        let mut due = Vec::new();
+        for queue in self.queues() {
+            due.extend(queue.borrow_mut().extract_if(.., |(time, _)| *time <= now));
+        }
         let any = !due.is_empty();
         due.into_iter().map(|(_, job)| job()).for_each(|deliver| deliver());
         any
@@ -60,7 +81,10 @@ impl Reactor for SimReactor {
         let mut network = self.network.borrow_mut();
         let moved = network.deliver() | ran;
         network.take_events(events);
-        let next_job = self.controls.jobs.borrow().iter().map(|(time, _)| *time).min();
+        let next_job = self
+            .queues()
+            .filter_map(|queue| queue.borrow().iter().map(|(time, _)| *time).min())
+            .min();
         let wakes =
             [timeout.map(|timeout| network.now + timeout), network.next_delivery(), next_job];
         let horizon = self.controls.horizon.get();
@@ -93,6 +117,11 @@ impl Reactor for SimReactor {
 
     fn registry(&self) -> Option<&mio::Registry> {
         None
+    }
+
+    #[cfg(feature = "client")]
+    fn network(&self) -> Option<&dyn std::any::Any> {
+        Some(&self.dialer)
     }
 
     fn run_job(&self, workers: &Workers, job: Job) -> Result<()> {

@@ -1,17 +1,9 @@
 //! Turns the bytes that a test's socket has read into whole replies.
 
-use crate::http1::reply::parse_reply;
-use crate::http1::{BodyReader, HeadScanner, SizeLimits};
+use crate::http1::reply::{NO_LIMITS, parse_reply};
+use crate::http1::{BodyReader, HeadScanner};
 use crate::message::Reply;
 use crate::{Error, ErrorKind, Result};
-
-/// A test may look at whatever its server sends.
-const NO_LIMITS: SizeLimits = SizeLimits {
-    max_head_bytes: usize::MAX,
-    max_head_fields: usize::MAX,
-    max_trailer_bytes: usize::MAX,
-    max_chunk_line_bytes: usize::MAX,
-};
 
 #[derive(Default)]
 pub(super) struct ReplyReader {

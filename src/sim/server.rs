@@ -7,7 +7,7 @@ use crate::event_loop::Shutdown;
 use crate::message::Reply;
 use crate::server::{Config, Counters, Handler, Station};
 use crate::transport::Layer;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::rc::Rc;
 
 /// A server that runs in a [`Sim`]. Dropping this handle does not stop it.
@@ -29,11 +29,8 @@ impl SimServer {
     ) -> Result<Self> {
         config.check()?;
         let world = &*sim.0;
-        world.servers.set(world.servers.get() + 1);
         let (scheme, port) = if layer.is_some() { ("https", 443) } else { ("http", 80) };
-        let address =
-            (Ipv4Addr::from_bits(Ipv4Addr::new(10, 0, 0, 0).to_bits() + world.servers.get()), port)
-                .into();
+        let address = world.next_address(port);
         let server = Self {
             sim: sim.clone(),
             scheme,

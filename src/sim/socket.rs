@@ -16,6 +16,8 @@ use std::net::SocketAddr;
 ///
 /// As [`io::Read`] and [`io::Write`] it is a blocking socket that waits in virtual time, so a TLS or
 /// WebSocket client can run over it.
+///
+/// One from a [`SimPort`](super::SimPort) is the other way round: the test is the server.
 pub struct SimSocket {
     sim: Sim,
     end: End,
@@ -28,6 +30,10 @@ pub struct SimSocket {
 impl SimSocket {
     pub(super) fn connect(sim: &Sim, address: SocketAddr) -> Self {
         let end = sim.0.network.borrow_mut().connect(address);
+        Self::new(sim, end)
+    }
+
+    pub(super) fn new(sim: &Sim, end: End) -> Self {
         Self { sim: sim.clone(), end, surplus: Vec::new(), methods: VecDeque::new() }
     }
 

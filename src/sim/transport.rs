@@ -80,7 +80,7 @@ pub(super) struct SimListener {
 
 impl Incoming for SimListener {
     fn register(&mut self, scope: &mut Scope<'_>) -> Result<()> {
-        self.network.borrow_mut().listen(self.address, scope.id());
+        self.network.borrow_mut().listen(self.address, Some(scope.id()));
         Ok(())
     }
 

@@ -9,6 +9,7 @@ use crate::event_loop::{Loop, Machine, Response, Scope, Shutdown, Time};
 use crate::server::{Config, Handler};
 use crate::{Error, ErrorKind, Result};
 use std::cell::{Cell, RefCell};
+use std::net::{Ipv4Addr, SocketAddr};
 use std::ops::Range;
 use std::rc::Rc;
 use std::time::Duration;
@@ -33,10 +34,19 @@ pub struct Sim(pub(super) Rc<World>);
 pub(super) struct World {
     pub event_loop: RefCell<Loop>,
     pub network: SharedNetwork,
-    pub servers: Cell<u32>,
-    controls: Rc<Controls>,
+    servers: Cell<u32>,
+    pub controls: Rc<Controls>,
     seed: u64,
     faults: Faults,
+}
+
+impl World {
+    /// An address that nothing has listened at.
+    pub fn next_address(&self, port: u16) -> SocketAddr {
+        self.servers.set(self.servers.get() + 1);
+        (Ipv4Addr::from_bits(Ipv4Addr::new(10, 0, 0, 0).to_bits() + self.servers.get()), port)
+            .into()
+    }
 }
 
 impl Sim {
@@ -49,7 +59,7 @@ impl Sim {
     pub fn with_faults(faults: Faults, seed: u64) -> Self {
         let network = Rc::new(RefCell::new(Network::new(Dice::new(seed, faults))));
         let controls = Rc::default();
-        let reactor = SimReactor { network: Rc::clone(&network), controls: Rc::clone(&controls) };
+        let reactor = SimReactor::new(&network, &controls);
         let event_loop = RefCell::new(Loop::with_reactor(Box::new(reactor)));
         Self(Rc::new(World { event_loop, network, servers: Cell::new(0), controls, seed, faults }))
     }
@@ -94,6 +104,15 @@ impl Sim {
         start: impl FnOnce(&mut Scope<'_>) -> Result<Response<M>>,
     ) -> Result<()> {
         self.0.event_loop.borrow_mut().spawn(start)
+    }
+
+    /// Lends `work` a scope on the loop, for calls that need one. Its notifier wakes nothing, so
+    /// wait for what it starts with [`run_until`](Self::run_until).
+    ///
+    /// # Errors
+    /// If `work` fails or panics.
+    pub fn enter<T>(&self, work: impl FnOnce(&mut Scope<'_>) -> Result<T>) -> Result<T> {
+        self.0.event_loop.borrow_mut().enter(work)
     }
 
     /// A handle that shuts the whole loop down.

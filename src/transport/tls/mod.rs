@@ -16,10 +16,12 @@
 
 mod pem;
 mod stream;
+mod trust;
 
 pub use pem::{Identity, certificates_from_pem_file};
 /// The version of rustls that this crate takes configurations of.
 pub use rustls;
+pub use trust::{client_config, system_roots};
 
 pub(crate) use stream::TlsStream;
 

@@ -1,0 +1,65 @@
+//! What an error says about a client's request.
+
+use super::Error;
+use std::fmt;
+use std::sync::Arc;
+
+/// The part of a client's request that failed, from [`Error::step`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Step {
+    /// Waiting for the pool to have a connection to spare.
+    Queue,
+    /// Finding the host's addresses.
+    Resolve,
+    /// Connecting to one of them.
+    Connect,
+    /// The TLS handshake.
+    Handshake,
+    /// Sending the request.
+    Send,
+    /// Waiting for the reply's head, or reading it.
+    Head,
+    /// Reading the reply's body, or carrying a tunnel's bytes.
+    Body,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Progress {
+    step: Step,
+    sent: bool,
+}
+
+impl Error {
+    /// The step at which a client's request failed. It is `None` for any other error, and for a
+    /// request that was itself at fault.
+    pub fn step(&self) -> Option<Step> {
+        self.0.call.map(|call| call.step)
+    }
+
+    /// Whether any of a client's failed request may have reached the server. If not, it is safe to
+    /// send again whatever its method.
+    pub fn may_have_been_sent(&self) -> bool {
+        self.0.call.is_some_and(|call| call.sent)
+    }
+
+    /// Makes it the failure of a request to `server`. It loses its status, which was meant for a
+    /// peer that had made the mistake itself.
+    #[cold]
+    pub(crate) fn during(mut self, step: Step, sent: bool, server: impl fmt::Display) -> Self {
+        let doing = match step {
+            Step::Queue => "waiting for a connection",
+            Step::Resolve => "resolving the name",
+            Step::Connect => "connecting",
+            Step::Handshake => "setting up TLS",
+            Step::Send => "sending",
+            Step::Head => "reading the reply's head",
+            Step::Body => "reading the reply's body",
+        };
+        let details = Arc::make_mut(&mut self.0);
+        details.message =
+            format!("a request to {server} failed while {doing}: {}", details.message).into();
+        (details.status, details.call) = (None, Some(Progress { step, sent }));
+        self
+    }
+}

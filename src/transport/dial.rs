@@ -1,0 +1,90 @@
+//! Outgoing connections and the lookup of names, real or simulated.
+
+use super::{Stream, Transport};
+use crate::event_loop::{Job, Scope, Workers};
+use crate::{Error, Result};
+use socket2::{SockAddr, Socket, Type};
+use std::io;
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::Path;
+use std::rc::Rc;
+use std::sync::{Arc, LazyLock};
+
+/// Finds the addresses of a host and a port. It may block.
+pub type Resolver = Arc<dyn Fn(&str, u16) -> io::Result<Vec<SocketAddr>> + Send + Sync>;
+
+/// The network that a loop's outgoing connections are made on. Their events go to `scope`.
+pub trait Dialer {
+    fn tcp(&self, address: SocketAddr, scope: &mut Scope<'_>) -> io::Result<Box<dyn Attempt>>;
+
+    fn unix(&self, path: &Path, scope: &mut Scope<'_>) -> io::Result<Box<dyn Attempt>>;
+
+    fn resolver(&self) -> Resolver;
+
+    /// Runs a resolver off the loop.
+    fn look_up(&self, job: Job) -> Result<()>;
+}
+
+/// A connection that is being made.
+pub trait Attempt {
+    /// The stream, or the attempt again if it has neither succeeded nor failed.
+    fn check(self: Box<Self>) -> io::Result<Result<Stream, Box<dyn Attempt>>>;
+}
+
+pub fn dialer(scope: &Scope<'_>) -> Rc<dyn Dialer> {
+    let substitute = scope.reactor().network().and_then(|any| any.downcast_ref::<Rc<dyn Dialer>>());
+    substitute.cloned().unwrap_or_else(|| Rc::new(System))
+}
+
+struct System;
+
+impl Dialer for System {
+    fn tcp(&self, address: SocketAddr, scope: &mut Scope<'_>) -> io::Result<Box<dyn Attempt>> {
+        connect(&address.into(), scope)
+    }
+
+    fn unix(&self, path: &Path, scope: &mut Scope<'_>) -> io::Result<Box<dyn Attempt>> {
+        connect(&SockAddr::unix(path)?, scope)
+    }
+
+    fn resolver(&self) -> Resolver {
+        Arc::new(|host, port| Ok((host, port).to_socket_addrs()?.collect()))
+    }
+
+    fn look_up(&self, job: Job) -> Result<()> {
+        // Not the application's workers, whose jobs may be many and long.
+        static LOOKUPS: LazyLock<Workers> = LazyLock::new(|| Workers::new(64, 4096));
+        LOOKUPS.submit(job).map_err(|error| match error.kind() {
+            kind @ crate::ErrorKind::Overloaded => {
+                Error::new(kind, "too many names are being resolved at once")
+            }
+            _ => error,
+        })
+    }
+}
+
+fn connect(address: &SockAddr, scope: &mut Scope<'_>) -> io::Result<Box<dyn Attempt>> {
+    let mut socket = Socket::new(address.domain(), Type::STREAM, None)?;
+    socket.set_nonblocking(true)?;
+    if !address.is_unix() {
+        socket.set_tcp_nodelay(true)?;
+    }
+    match socket.connect(address) {
+        Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => return Err(error),
+        _ => socket.register(scope)?,
+    }
+    Ok(Box::new(socket))
+}
+
+impl Attempt for Socket {
+    fn check(self: Box<Self>) -> io::Result<Result<Stream, Box<dyn Attempt>>> {
+        if let Some(error) = self.take_error()? {
+            return Err(error);
+        }
+        match self.peer_addr() {
+            Ok(_) => Ok(Ok(Stream::Socket(*self))),
+            Err(error) if error.kind() == io::ErrorKind::NotConnected => Ok(Err(self)),
+            Err(error) => Err(error),
+        }
+    }
+}
