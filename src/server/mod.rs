@@ -7,6 +7,8 @@
 
 mod acceptor;
 mod builder;
+#[cfg(feature = "client")]
+mod caller;
 mod collect;
 mod config;
 mod connection;
