@@ -141,6 +141,8 @@ impl<S> Http1<S> {
     fn while_waiting(&mut self, serving: &mut Serving, cx: &mut Context<'_>) -> Result<()> {
         let marks = &self.task.record.flow.marks;
         if marks.shape.is_tunnel {
+            // One that fell due before the upgrade would stay a deadline in the past.
+            serving.probe = Probe::Over;
             if marks.output == Output::Finished && self.wire.is_flushed() && !serving.output_closed
             {
                 serving.output_closed = true;
