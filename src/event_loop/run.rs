@@ -145,7 +145,8 @@ impl Loop {
             return Some(Duration::ZERO);
         }
         // The clock is read afresh, or a slow turn would make every timer late by its length.
-        let next = Time::earliest(core.timers.next(), self.abort_at);
+        let next =
+            Time::earliest(core.timers.next(), self.abort_at.filter(|_| self.machines() > 0));
         next.map(|next| next - core.reactor.now()).into_iter().chain(max_wait).min()
     }
 
