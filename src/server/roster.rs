@@ -68,7 +68,12 @@ impl Roster {
 
     /// Whether `id` has been asked to close. It is asked once.
     pub fn take_eviction(&mut self, id: MachineId) -> bool {
-        self.evicted.take_if(|evicted| *evicted == id).is_some()
+        let is_asked = self.evicted.take_if(|evicted| *evicted == id).is_some();
+        if is_asked {
+            // If a request has just come it stays, and an acceptor has to ask the next.
+            self.announce_vacancy();
+        }
+        is_asked
     }
 
     pub fn wake_all(&self, scope: &mut Scope<'_>) {
