@@ -16,7 +16,7 @@ use std::cell::Cell;
 /// let reply = detent::Reply::new(201)
 ///     .with_header("Content-Type", "application/json")
 ///     .with_body(r#"{"id":7}"#);
-/// assert_eq!((reply.0.status(), reply.reason()), (201, "Created"));
+/// assert_eq!((reply.status(), reply.reason()), (201, "Created"));
 /// ```
 #[derive(Clone, Debug)]
 #[must_use = "a reply does nothing until it is sent"]
