@@ -176,6 +176,8 @@ impl<S> Http1<S> {
 
     fn reword_preface(&self, error: Error) -> Error {
         match self.phase {
+            // Any other fault can be found before the line is whole, and must get the same answer.
+            _ if error.status() != Some(505) => error,
             _ if !self.wire.inbox.bytes().starts_with(HTTP2_REQUEST_LINE) => error,
             Phase::Head { wait: Wait::First, .. } => {
                 Error::malformed("HTTP/2 is not served on this connection; use HTTP/1.1")
