@@ -110,6 +110,7 @@ impl Connector for Mock {
             input: Vec::new(),
             output: VecDeque::new(),
             is_closed: false,
+            failure: None,
         }))
     }
 
@@ -127,6 +128,8 @@ struct Conversation {
     input: Vec<u8>,
     output: VecDeque<u8>,
     is_closed: bool,
+    /// For the next read, since the request was taken and it is the answer that fails.
+    failure: Option<Error>,
 }
 
 enum Hearing {
@@ -136,6 +139,11 @@ enum Hearing {
 }
 
 impl Conversation {
+    fn hear_all(&mut self) -> Result<()> {
+        while self.hear()? {}
+        Ok(())
+    }
+
     /// Returns whether to go on.
     fn hear(&mut self) -> Result<bool> {
         match &mut self.state {
@@ -238,7 +246,7 @@ fn encode_reply(mut reply: Reply, method: &str) -> Result<(Vec<u8>, bool)> {
 impl Write for Conversation {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.input.extend_from_slice(bytes);
-        while self.hear()? {}
+        self.failure = self.failure.take().or_else(|| self.hear_all().err());
         self.notifier.notify();
         Ok(bytes.len())
     }
@@ -250,6 +258,9 @@ impl Write for Conversation {
 
 impl Read for Conversation {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if let Some(failure) = self.failure.take() {
+            return Err(failure.into());
+        }
         if self.output.is_empty() && !self.is_closed {
             return Err(io::ErrorKind::WouldBlock.into());
         }

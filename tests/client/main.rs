@@ -1,0 +1,26 @@
+//! The client, and the proxy example that is built from it.
+#![cfg(all(feature = "client", feature = "sim"))]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+#[path = "../../examples/proxy/fields.rs"]
+mod fields;
+#[path = "../../examples/proxy/relay.rs"]
+mod relay;
+
+mod blocking;
+mod connecting;
+mod faults;
+#[cfg(feature = "tls")]
+mod https;
+mod lifetime;
+mod mock;
+mod pool;
+mod proxy;
+mod replies;
+mod requests;
+mod retries;
+mod rig;
+mod tunnels;
+mod uploads;
