@@ -74,6 +74,14 @@ pub fn certificates_from_pem_file(path: impl AsRef<Path>) -> Result<Vec<Certific
     let text = read_text(path)?;
     let found: Vec<_> = (CertificateDer::pem_slice_iter(text.as_bytes()).collect::<Result<_, _>>())
         .map_err(|error| damaged(path, error))?;
+    // Either fault passes as PEM, and in a chain only the clients would come to notice it.
+    if text.matches("-----END CERTIFICATE-----").count() > found.len() {
+        return Err(unusable(path, "has a damaged BEGIN line"));
+    }
+    if let Some(index) = found.iter().position(|der| !is_whole(der)) {
+        let cause = format!("is damaged: certificate {} has parts missing or added", index + 1);
+        return Err(unusable(path, &cause));
+    }
     match found.is_empty() {
         false => Ok(found),
         true if text.contains("PRIVATE KEY-----") => {
@@ -81,6 +89,16 @@ pub fn certificates_from_pem_file(path: impl AsRef<Path>) -> Result<Vec<Certific
         }
         true => Err(unusable(path, "holds no PEM certificate (no BEGIN CERTIFICATE line)")),
     }
+}
+
+/// Whether `der` is one sequence, of the length that it declares.
+fn is_whole(der: &[u8]) -> bool {
+    let [0x30, form, rest @ ..] = der else { return false };
+    let Some(digits) = form.checked_sub(0x80) else { return rest.len() == usize::from(*form) };
+    rest.split_at_checked(digits.into()).is_some_and(|(length, content)| {
+        let push = |sum: usize, digit: &u8| Some(sum.checked_mul(256)? + usize::from(*digit));
+        length.iter().try_fold(0, push) == Some(content.len())
+    })
 }
 
 fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
