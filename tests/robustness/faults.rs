@@ -4,8 +4,9 @@ use crate::heap;
 use crate::mix::{Mix, content};
 use crate::replies::{Ending, next_reply};
 use crate::support::steps;
-use detent::sim::{Sim, SimServer, SimSocket};
+use detent::sim::{Faults, Sim, SimServer, SimSocket};
 use detent::{Config, Reply, Response, Resume, Time};
+use std::sync::mpsc;
 use std::time::Duration;
 
 fn seconds(count: u64) -> Duration {
@@ -200,4 +201,19 @@ fn when_the_longest_idle_connection_speaks_as_it_is_evicted_the_next_goes() {
     assert_eq!(sim.now() - asked_at, Duration::ZERO);
     assert!(next.is_closed());
     assert_eq!(oldest.reply().unwrap().status(), 200);
+}
+
+#[test]
+fn failed_accepts_are_reported_and_tried_again_with_no_new_connection_to_prompt_it() {
+    let (sim, (errors, reported)) = (Sim::with_faults(Faults::Harmless, 1), mpsc::channel());
+    let config = Config::new().on_error(move |error, peer| {
+        errors.send((error.to_string(), peer)).unwrap();
+    });
+    let server = sim.serve_with(config, Mix::default());
+    (0..300).for_each(|_| assert_eq!(server.get("/whole/1").unwrap().status(), 200));
+    let reported = Vec::from_iter(reported.try_iter());
+    assert!(!reported.is_empty(), "this seed fails no accept");
+    for (message, peer) in reported {
+        assert!(message.starts_with("cannot accept a connection") && peer.is_none(), "{message}");
+    }
 }

@@ -4,6 +4,8 @@
 mod support;
 
 #[cfg(feature = "sim")]
+mod aborts;
+#[cfg(feature = "sim")]
 mod faults;
 #[cfg(feature = "sim")]
 mod fuzzed;
