@@ -148,7 +148,7 @@ impl Peer {
                 Assurance::NothingHalfDone => ask.id.as_deref().is_some_and(&was_handled),
                 Assurance::NothingWrong => false,
             };
-            let seen = next_reply(&mut rest, ask.method);
+            let seen = ask.take_reply(&mut rest);
             let verdict = match &seen {
                 None if is_owed && ask.sequel != Sequel::IsCut => Err("it has no reply"),
                 None => Ok(()),

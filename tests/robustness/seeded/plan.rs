@@ -1,6 +1,7 @@
 //! Requests made up from a seed, each with the reply that is right for it.
 
 use crate::mix::content;
+use crate::replies::{Seen, next_reply};
 use detent::sim::Sim;
 use std::io::Write;
 
@@ -13,6 +14,21 @@ pub struct Ask {
     /// `None` for the library's own words.
     pub body: Option<&'static [u8]>,
     pub sequel: Sequel,
+}
+
+impl Ask {
+    /// Takes its reply from the front of all that the peer read.
+    pub fn take_reply(&self, output: &mut &[u8]) -> Option<Seen> {
+        let whole = *output;
+        let seen = next_reply(output, self.method)?;
+        // A server that got only a part of the word HEAD refuses with a body.
+        let is_unheard = matches!(seen.status, Some(400 | 408)) && seen.field("x-id").is_none();
+        if self.method == "HEAD" && is_unheard && !output.is_empty() {
+            *output = whole;
+            return next_reply(output, "GET");
+        }
+        Some(seen)
+    }
 }
 
 /// What becomes of the connection.
