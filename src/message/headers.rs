@@ -3,6 +3,7 @@
 use super::syntax::{self, is_named};
 use crate::{Error, Result};
 use std::cell::RefCell;
+use std::collections::HashSet;
 use std::fmt;
 
 const MAX_SPARE_BUFFERS: usize = 8;
@@ -172,6 +173,22 @@ impl Headers {
         }
         self.retain(|name, _| !is_framing(name.as_bytes()));
         Ok(wishes)
+    }
+
+    /// Takes out the fields that `Connection` names, which are for one HTTP/1 connection only.
+    pub(crate) fn remove_connection_options(&mut self) {
+        let lists = self.iter().filter(|(name, _)| is_named(name.as_bytes(), b"connection"));
+        let options: HashSet<_> = lists
+            .flat_map(|(_, list)| syntax::list(list))
+            .map(<[u8]>::to_ascii_lowercase)
+            .collect();
+        if !options.is_empty() {
+            // A 101 needs its `Upgrade` until it has been checked.
+            self.retain(|name, _| {
+                is_managed(name.as_bytes())
+                    || !options.contains(&name.as_bytes().to_ascii_lowercase())
+            });
+        }
     }
 
     /// Whether any field frames a message or steers its connection.

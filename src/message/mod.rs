@@ -5,6 +5,7 @@ mod date;
 mod decode;
 mod event_stream;
 mod headers;
+mod limits;
 mod reply;
 mod request;
 pub(crate) mod syntax;
@@ -21,5 +22,6 @@ pub use reply::Reply;
 pub use request::{OwnedRequest, Request, Version};
 
 pub(crate) use date::{DateCache, DateText};
+pub(crate) use limits::{SizeLimits, too_large};
 pub(crate) use reply::standard_reason;
 pub(crate) use request::{Fields, Origin};

@@ -49,6 +49,7 @@ pub struct Config {
     pub(super) max_output_bytes: usize,
     pub(super) max_connections: Option<usize>,
     pub(super) max_streams: u32,
+    pub(super) stream_window_bytes: u32,
     pub(super) head_timeout: Duration,
     pub(super) progress_timeout: Duration,
     pub(super) handler_timeout: Duration,
@@ -77,6 +78,7 @@ impl Config {
             max_output_bytes: 64 << 10,
             max_connections: None,
             max_streams: 128,
+            stream_window_bytes: 64 << 10,
             head_timeout: Duration::from_secs(30),
             progress_timeout: Duration::from_secs(60),
             handler_timeout: Duration::from_secs(60),
@@ -158,9 +160,17 @@ impl Config {
         self
     }
 
-    /// The requests at once on one HTTP/2 connection: 128. Past it a stream is refused.
+    /// The requests at once on one HTTP/2 connection: 128. Past it a stream is refused. A peer that
+    /// resets more unanswered streams a second than this, and than 100, is disconnected.
     pub fn max_streams(mut self, count: u32) -> Self {
         self.max_streams = count.max(1);
+        self
+    }
+
+    /// How far an HTTP/2 peer may send ahead of the handler on one stream: 64 KiB, which is also the
+    /// least. An upload moves this much in a round trip, and every stream can hold this much.
+    pub fn stream_window_bytes(mut self, bytes: u32) -> Self {
+        self.stream_window_bytes = bytes.max(64 << 10);
         self
     }
 
@@ -237,7 +247,8 @@ impl Config {
     }
 
     /// Calls `observer`, on the loop, with the cause and the peer whenever a connection fails or
-    /// cannot be accepted. A peer that leaves between requests is no failure.
+    /// cannot be accepted, or an HTTP/2 stream is refused or passes a limit. A peer that
+    /// leaves between requests is no failure.
     pub fn on_error(
         mut self,
         observer: impl Fn(&Error, Option<SocketAddr>) + Send + Sync + 'static,

@@ -43,8 +43,6 @@ pub struct Connection<T, H: Handler> {
     peer: Peer,
     site: Site,
     session: Session<H::State>,
-    /// What the site reported, until the connection has closed.
-    failure: Arc<Mutex<Option<Error>>>,
     /// What requests' notifiers hold, so that they always reach the latest waker.
     relay: Arc<Relay>,
     is_closed: bool,
@@ -84,20 +82,13 @@ impl<T: Read + Write, H: Handler> Connection<T, H> {
     ///
     /// # Errors
     /// If the configuration cannot be served.
-    pub fn new(stream: T, mut config: Config, now: Time) -> Result<Self> {
+    pub fn new(stream: T, config: Config, now: Time) -> Result<Self> {
         config.check()?;
-        let failure = Arc::new(Mutex::new(None));
-        let (first_failure, observer) = (Arc::clone(&failure), config.on_error.take());
-        let config = config.on_error(move |error, peer| {
-            lock(&first_failure).get_or_insert_with(|| error.clone());
-            observer.iter().for_each(|observer| observer(error, peer));
-        });
         Ok(Self {
             stream: Foreign::new(stream),
             peer: Peer::Unknown,
             site: Site::new(config, &Counters::new()),
             session: Session::new(now),
-            failure,
             relay: Arc::new(Relay(Mutex::new(Waker::noop().clone()))),
             is_closed: false,
         })
@@ -150,7 +141,7 @@ impl<T: Read + Write, H: Handler> Connection<T, H> {
             Next::Again => now,
             Next::Closed => {
                 self.is_closed = true;
-                let failure = lock(&self.failure).take();
+                let failure = self.site.first_failure.take();
                 let failure = failure.or_else(|| self.stream.is_aborted.then(broken_reply));
                 return failure.map_or(Ok(Status::Closed), Err);
             }

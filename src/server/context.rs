@@ -6,7 +6,7 @@ use crate::event_loop::{Scope, Time};
 use crate::message::{DateCache, DateText, Origin};
 use crate::transport::{Peer, Transport};
 use crate::{Error, ErrorKind};
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::net::SocketAddr;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -21,6 +21,8 @@ pub(super) struct Site {
     pub collected: Rc<Cell<usize>>,
     /// Once a shutdown has begun: when what is left is aborted.
     pub abort_at: Cell<Option<Time>>,
+    /// What a `Connection` returns at its end.
+    pub first_failure: OnceCell<Error>,
     date: DateCache,
     plain: Origin,
     secure: Origin,
@@ -33,6 +35,7 @@ impl Site {
             tally: counters.add_loop(),
             collected: Rc::default(),
             abort_at: Cell::new(None),
+            first_failure: OnceCell::new(),
             date: DateCache::new(),
             plain: origin("http"),
             secure: origin("https"),
@@ -54,6 +57,12 @@ impl Site {
         first
     }
 
+    pub fn head_timeout_error(&self) -> Error {
+        let limit = self.config.head_timeout;
+        let message = format!("no whole head came within {limit:?} (see head_timeout)");
+        Error::new(ErrorKind::Timeout, message)
+    }
+
     pub fn shutdown_error(&self) -> Error {
         let limit = self.config.shutdown_timeout;
         Error::new(
@@ -63,13 +72,20 @@ impl Site {
     }
 
     #[inline]
-    pub fn origin(&self, io: &dyn Transport) -> &Origin {
-        if io.tls().is_some() { &self.secure } else { &self.plain }
+    pub fn origin(&self, is_secure: bool) -> &Origin {
+        if is_secure { &self.secure } else { &self.plain }
     }
 
     /// Tells the application that a connection failed.
     #[cold]
     pub fn report(&self, error: &Error, peer: Option<SocketAddr>) {
+        self.first_failure.get_or_init(|| error.clone());
+        self.observe(error, peer);
+    }
+
+    /// Tells the application of a failure, which its connection may outlive.
+    #[cold]
+    pub fn observe(&self, error: &Error, peer: Option<SocketAddr>) {
         match peer {
             Some(peer) => log::debug!("connection from {peer}: {}", error.escaped()),
             None => log::debug!("connection: {}", error.escaped()),
@@ -101,6 +117,15 @@ impl Context<'_> {
     #[inline]
     pub fn date(&self) -> DateText {
         self.site.date.get(self.now, || self.system_time())
+    }
+
+    /// Reports a failure after which nothing more can be sent.
+    pub fn report_severed(&mut self, error: &Error) {
+        self.site.report(error, self.peer.addr());
+        // A reset tells the peer, and frees what the kernel holds for one that is not reading.
+        if matches!(error.kind(), ErrorKind::Timeout | ErrorKind::Shutdown) {
+            self.io.abort();
+        }
     }
 
     /// When to try again to write output that last moved at `moved`. The kernel sends no event

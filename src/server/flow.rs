@@ -120,6 +120,9 @@ impl Flow {
     fn check_and_answer(&mut self, mut reply: Reply, delivery: Delivery) -> Result<()> {
         self.expect_unanswered()?;
         reply.check()?;
+        if self.marks.facts.version == Version::Http2 {
+            reply.headers_mut().remove_connection_options();
+        }
         let wishes = reply.headers_mut().take_framing()?;
         let shape = self.shape_of(&reply, delivery, wishes.length)?;
         if !shape.has_body {

@@ -2,17 +2,19 @@
 
 use super::Handler;
 use super::context::Context;
-use super::session::{Cause, Next};
+use super::session::{Cause, Leftover, Next};
+use crate::event_loop::Time;
 use crate::transport::Wire;
 use std::convert::Infallible;
 use std::marker::PhantomData;
+use std::ops::ControlFlow;
 
 pub(super) const AVAILABLE: bool = false;
 
 pub(super) struct Http2<S>(Infallible, PhantomData<S>);
 
 impl<S> Http2<S> {
-    pub fn start(_: Wire, _: &mut Context<'_>) -> Option<Box<Self>> {
+    pub fn start(_: Wire, _: Time, _: &Context<'_>) -> Option<Box<Self>> {
         None
     }
 
@@ -21,11 +23,11 @@ impl<S> Http2<S> {
         _: Cause,
         _: &mut H,
         _: &mut Context<'_>,
-    ) -> Next {
+    ) -> ControlFlow<Leftover, Next> {
         match self.0 {}
     }
 
-    pub fn idle_since(&self) -> Option<crate::event_loop::Time> {
+    pub fn idle_since(&self) -> Option<Time> {
         match self.0 {}
     }
 

@@ -18,7 +18,7 @@ mod dealer;
 mod exchange;
 mod flow;
 mod h1;
-#[path = "h2_absent.rs"]
+#[cfg_attr(not(feature = "http2"), path = "h2_absent.rs")]
 mod h2;
 mod handler;
 mod link;

@@ -7,6 +7,7 @@ use super::h2::Http2;
 use crate::event_loop::{Ready, Time};
 use crate::transport::Wire;
 use std::mem;
+use std::ops::ControlFlow;
 
 /// Two words, since this is all that an idle connection keeps of HTTP.
 pub(super) enum Session<S> {
@@ -38,6 +39,13 @@ pub(super) enum Next {
     Closed,
 }
 
+/// What is left when HTTP/2 is over. It is closed as any HTTP/1 connection is.
+pub(super) struct Leftover {
+    pub wire: Wire,
+    /// The peer may still be sending.
+    pub linger: bool,
+}
+
 impl<S> Session<S> {
     pub fn new(now: Time) -> Self {
         Self::AtRest { wait: Wait::First, since: now }
@@ -58,11 +66,7 @@ impl<S> Session<S> {
                 http1
             }
             Self::Http1(http1) => http1,
-            Self::Http2(mut http2) => {
-                let next = http2.drive(cause, handler, cx);
-                *self = Self::Http2(http2);
-                return next;
-            }
+            Self::Http2(http2) => return self.drive_http2(http2, cause, handler, cx),
         };
         match cause {
             Cause::Ready(ready) => http1.note(ready),
@@ -84,12 +88,9 @@ impl<S> Session<S> {
                 *spare = Some(http1);
                 return Next::Wait(deadline);
             }
-            Verdict::Http2 => {
-                let Some(http2) = Http2::start(mem::take(&mut http1.wire), cx) else {
-                    return Next::Closed;
-                };
-                *self = Self::Http2(http2);
-                return Next::Again;
+            Verdict::Http2 { accepted } => {
+                return Http2::start(mem::take(&mut http1.wire), accepted, cx)
+                    .map_or(Next::Closed, |http2| self.drive_http2(http2, cause, handler, cx));
             }
             Verdict::Waiting { deadline } => Next::Wait(deadline),
             Verdict::Unfinished => Next::Again,
@@ -97,6 +98,32 @@ impl<S> Session<S> {
         };
         *self = Self::Http1(http1);
         next
+    }
+
+    #[inline(never)]
+    fn drive_http2<H: Handler<State = S>>(
+        &mut self,
+        mut http2: Box<Http2<S>>,
+        cause: Cause,
+        handler: &mut H,
+        cx: &mut Context<'_>,
+    ) -> Next {
+        match http2.drive(cause, handler, cx) {
+            ControlFlow::Continue(next) => {
+                *self = Self::Http2(http2);
+                next
+            }
+            ControlFlow::Break(Leftover { wire, linger }) => {
+                let mut closing = Box::new(Http1::closing(wire, linger, cx.now));
+                let next = match closing.drive(handler, cx) {
+                    Verdict::Waiting { deadline } => Next::Wait(deadline),
+                    Verdict::Unfinished => Next::Again,
+                    _ => Next::Closed,
+                };
+                *self = Self::Http1(closing);
+                next
+            }
+        }
     }
 
     /// Since when it has been between requests, if it is. One that has had no request is not.

@@ -102,6 +102,16 @@ impl<S> Task<S> {
         self.state.is_some()
     }
 
+    /// Whether the waiting handler is due an event that comes from neither its peer nor the clock.
+    #[cfg(feature = "http2")]
+    pub fn has_news(&self, site: &Site) -> bool {
+        let Record { progress, extras, .. } = &self.record;
+        let notifier = extras.as_ref().and_then(|extras| extras.notifier.as_ref());
+        self.is_waiting()
+            && (notifier.is_some_and(Notifier::is_raised)
+                || (site.is_draining() && !progress.told_of_shutdown))
+    }
+
     pub fn set_trailers(&mut self, trailers: Headers) {
         self.record.extras.get_or_insert_default().trailers = Some(trailers);
     }

@@ -5,8 +5,10 @@
 //! (RFC 9112 §9.6).
 
 use super::{Http1, Phase, Step};
+use crate::event_loop::Time;
 use crate::server::Handler;
 use crate::server::context::Context;
+use crate::transport::Wire;
 use crate::{Error, ErrorKind, Result};
 
 /// What follows the last flush.
@@ -24,6 +26,12 @@ pub(super) enum Close {
 }
 
 impl<S> Http1<S> {
+    /// A driver that only flushes and closes `wire`.
+    pub fn closing(wire: Wire, linger: bool, now: Time) -> Self {
+        let phase = Phase::Flushing(if linger { Close::Linger } else { Close::AtOnce });
+        Self { wire, phase, output_moved: now, ..Self::new() }
+    }
+
     pub(super) fn flush_and_close(&mut self, close: Close, cx: &mut Context<'_>) -> Result<Step> {
         if !self.wire.is_flushed() {
             self.discard_while_blocked(cx);
@@ -83,11 +91,7 @@ impl<S> Http1<S> {
         let is_routine =
             owed_nothing && matches!(error.kind(), ErrorKind::Disconnected | ErrorKind::Shutdown);
         if !is_routine {
-            cx.site.report(&error, cx.peer.addr());
-            // A reset tells the peer, and frees what the kernel holds for one that is not reading.
-            if matches!(error.kind(), ErrorKind::Timeout | ErrorKind::Shutdown) {
-                cx.io.abort();
-            }
+            cx.report_severed(&error);
             self.task.abort(handler, error, cx);
             self.task.report(cx);
         }

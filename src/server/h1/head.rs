@@ -35,7 +35,7 @@ impl<S> Http1<S> {
         {
             return step;
         }
-        let origin = cx.site.origin(cx.io);
+        let origin = cx.site.origin(cx.io.tls().is_some());
         while !self.wire.inbox.is_empty() {
             let room = self.room(cx);
             if self.calls_left == 0 || room == 0 {

@@ -85,7 +85,9 @@ pub(super) enum Verdict {
     /// It was cut short, and can go on with no event.
     Unfinished,
     /// It is HTTP/2, and its wire holds all that was read.
-    Http2,
+    Http2 {
+        accepted: Time,
+    },
     Closed,
 }
 
@@ -157,7 +159,9 @@ impl<S> Http1<S> {
         cx: &mut Context<'_>,
     ) -> Option<Verdict> {
         match round {
-            Ok(Round::Http2) => return Some(Verdict::Http2),
+            Ok(Round::Http2) if let Phase::Head { since, .. } = self.phase => {
+                return Some(Verdict::Http2 { accepted: since });
+            }
             Ok(Round::More) if !out_of_turn => return None,
             Ok(_) => {}
             Err(error) => self.sever(handler, error, cx),

@@ -6,7 +6,6 @@ use super::{Http1, Phase, Wait};
 use crate::event_loop::Time;
 use crate::server::Handler;
 use crate::server::context::{Context, Site};
-use crate::{Error, ErrorKind};
 use std::time::Duration;
 
 /// A shutdown does not wait long for a peer that has its reply and just keeps the socket open.
@@ -88,11 +87,7 @@ impl<S> Http1<S> {
         match self.phase {
             Phase::Head { wait: Wait::Idle, .. } => self.close_quietly(),
             Phase::Head { .. } => {
-                let limit = cx.site.config.head_timeout;
-                let error = Error::new(
-                    ErrorKind::Timeout,
-                    format!("no whole head came within {limit:?} (see head_timeout)"),
-                );
+                let error = cx.site.head_timeout_error();
                 if self.scanner.has_begun(self.wire.inbox.bytes()) {
                     self.refuse_unfinished_head(error.with_status(408), cx);
                 } else {

@@ -1,0 +1,61 @@
+//! Says when a head is part-way through arriving, so that it can be timed. h2 does not.
+
+const PREFACE_LENGTH: usize = 24;
+const FRAME_HEADER_LENGTH: usize = 9;
+const HEADERS: u8 = 1;
+const CONTINUATION: u8 = 9;
+const END_HEADERS: u8 = 4;
+
+/// It only steps over frames by their lengths. Checking and reading them is left to h2.
+pub struct HeadWatch {
+    header: [u8; FRAME_HEADER_LENGTH],
+    header_filled: usize,
+    payload_left: usize,
+    /// A head has begun, and the frame that ends it has not.
+    is_open: bool,
+    /// The current payload is the last of a head.
+    is_closing: bool,
+}
+
+impl HeadWatch {
+    pub fn new() -> Self {
+        Self {
+            header: [0; FRAME_HEADER_LENGTH],
+            header_filled: 0,
+            payload_left: PREFACE_LENGTH,
+            is_open: false,
+            is_closing: false,
+        }
+    }
+
+    /// Takes the next input, and returns whether a head or trailers ended in it.
+    pub fn feed(&mut self, mut input: &[u8]) -> bool {
+        let mut any_ended = false;
+        loop {
+            let skipped = self.payload_left.min(input.len());
+            self.payload_left -= skipped;
+            input = &input[skipped..];
+            any_ended |= self.payload_left == 0 && std::mem::take(&mut self.is_closing);
+
+            let count = (FRAME_HEADER_LENGTH - self.header_filled).min(input.len());
+            self.header[self.header_filled..][..count].copy_from_slice(&input[..count]);
+            self.header_filled += count;
+            input = &input[count..];
+            if self.header_filled < FRAME_HEADER_LENGTH {
+                return any_ended;
+            }
+            let [high, middle, low, kind, flags, ..] = self.header;
+            self.header_filled = 0;
+            self.payload_left = u32::from_be_bytes([0, high, middle, low]) as usize;
+            if matches!(kind, HEADERS | CONTINUATION) {
+                self.is_closing = flags & END_HEADERS != 0;
+                self.is_open = !self.is_closing;
+            }
+        }
+    }
+
+    /// Part of a frame's header counts, since it may be that of a head.
+    pub fn is_within_head(&self) -> bool {
+        self.is_open || self.is_closing || self.header_filled > 0
+    }
+}
