@@ -8,6 +8,7 @@ use crate::{Error, Result};
 use std::borrow::Cow;
 use std::fmt;
 use std::net::SocketAddr;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -247,19 +248,22 @@ impl Config {
     }
 
     /// Calls `observer`, on the loop, with the cause and the peer whenever a connection fails or
-    /// cannot be accepted, or an HTTP/2 stream is refused or passes a limit. A peer that
-    /// leaves between requests is no failure.
+    /// cannot be accepted, or an HTTP/2 stream is refused or passes a limit. A peer that leaves
+    /// between requests is no failure. A panic in `observer` is logged and changes nothing.
     pub fn on_error(
         mut self,
         observer: impl Fn(&Error, Option<SocketAddr>) + Send + Sync + 'static,
     ) -> Self {
-        self.on_error = Some(Arc::new(observer));
+        self.on_error =
+            Some(Arc::new(move |error, peer| contain("on_error", || observer(error, peer))));
         self
     }
 
     /// Calls `observer`, on the loop, once for each request that reached the handler, at its end.
+    /// A panic in `observer` is logged, and changes nothing else.
     pub fn on_outcome(mut self, observer: impl Fn(&Outcome<'_>) + Send + Sync + 'static) -> Self {
-        self.on_outcome = Some(Arc::new(observer));
+        self.on_outcome =
+            Some(Arc::new(move |outcome| contain("on_outcome", || observer(outcome))));
         self
     }
 
@@ -294,6 +298,13 @@ impl Config {
             Versions::All if h2::AVAILABLE => &[b"h2", b"http/1.1", b"http/1.0"],
             _ => &[b"http/1.1", b"http/1.0"],
         }
+    }
+}
+
+/// An observer runs inside a connection or an acceptor, which its panic would otherwise end.
+fn contain(name: &str, observe: impl FnOnce()) {
+    if let Err(payload) = catch_unwind(AssertUnwindSafe(observe)) {
+        log::error!("{}", Error::panic(name, &*payload).escaped());
     }
 }
 
