@@ -1,0 +1,117 @@
+//! Frames written by hand, for what a real client would not send.
+
+use detent::sim::{SimServer, SimSocket};
+
+pub const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+
+pub const DATA: u8 = 0;
+pub const HEADERS: u8 = 1;
+pub const RST_STREAM: u8 = 3;
+pub const SETTINGS: u8 = 4;
+pub const PING: u8 = 6;
+pub const GOAWAY: u8 = 7;
+pub const WINDOW_UPDATE: u8 = 8;
+
+pub const END_STREAM: u8 = 1;
+pub const ACK: u8 = 1;
+pub const END_HEADERS: u8 = 4;
+
+pub const NO_ERROR: u32 = 0;
+pub const PROTOCOL_ERROR: u32 = 1;
+pub const REFUSED_STREAM: u32 = 7;
+pub const CANCEL: u32 = 8;
+pub const ENHANCE_YOUR_CALM: u32 = 11;
+
+pub fn frame(kind: u8, flags: u8, stream: u32, payload: &[u8]) -> Vec<u8> {
+    let length = (payload.len() as u32).to_be_bytes();
+    [&length[1..], &[kind, flags], &stream.to_be_bytes(), payload].concat()
+}
+
+/// A head of short fields, each spelled out.
+pub fn head(stream: u32, flags: u8, fields: &[(&str, &str)]) -> Vec<u8> {
+    let text = |text: &str| [&[u8::try_from(text.len()).unwrap()], text.as_bytes()].concat();
+    let block = fields.iter().flat_map(|(name, value)| [vec![0], text(name), text(value)].concat());
+    frame(HEADERS, flags | END_HEADERS, stream, &Vec::from_iter(block))
+}
+
+pub fn request(stream: u32, flags: u8, path: &str, more: &[(&str, &str)]) -> Vec<u8> {
+    let start =
+        [(":method", "POST"), (":scheme", "http"), (":authority", "a.test"), (":path", path)];
+    head(stream, flags, &[&start, more].concat())
+}
+
+/// A request with no body.
+pub fn ask(stream: u32, path: &str) -> Vec<u8> {
+    request(stream, END_STREAM, path, &[])
+}
+
+pub fn cancel(stream: u32) -> Vec<u8> {
+    frame(RST_STREAM, 0, stream, &CANCEL.to_be_bytes())
+}
+
+pub fn opening() -> Vec<u8> {
+    [PREFACE, &frame(SETTINGS, 0, 0, &[])].concat()
+}
+
+/// A connection whose settings have been exchanged.
+pub fn connect(server: &SimServer) -> SimSocket {
+    let mut socket = server.connect();
+    socket.send(opening());
+    assert_eq!(Heard::on(&mut socket).0[0].kind, SETTINGS);
+    socket.send(frame(SETTINGS, ACK, 0, &[]));
+    socket
+}
+
+#[derive(Debug)]
+pub struct Frame {
+    pub kind: u8,
+    pub flags: u8,
+    pub stream: u32,
+    pub payload: Vec<u8>,
+}
+
+#[derive(Debug)]
+pub struct Heard(pub Vec<Frame>);
+
+impl Heard {
+    /// What comes with no time passing.
+    pub fn on(socket: &mut SimSocket) -> Self {
+        Self::parse(&socket.receive(usize::MAX))
+    }
+
+    pub fn parse(mut bytes: &[u8]) -> Self {
+        let mut frames = Vec::new();
+        while let Some((&[a, b, c, kind, flags, d, e, f, g], rest)) = bytes.split_first_chunk() {
+            let payload;
+            (payload, bytes) = rest.split_at(u32::from_be_bytes([0, a, b, c]) as usize);
+            let stream = u32::from_be_bytes([d, e, f, g]);
+            frames.push(Frame { kind, flags, stream, payload: payload.into() });
+        }
+        assert_eq!(bytes, b"", "the last frame is cut short");
+        Self(frames)
+    }
+
+    pub fn of(&self, kind: u8, stream: u32) -> impl Iterator<Item = &Frame> {
+        self.0.iter().filter(move |frame| (frame.kind, frame.stream) == (kind, stream))
+    }
+
+    /// The body of a stream, if it has ended.
+    pub fn body(&self, stream: u32) -> Option<String> {
+        let bytes = self.of(DATA, stream).flat_map(|frame| frame.payload.clone()).collect();
+        let has_ended = self.of(DATA, stream).any(|frame| frame.flags & END_STREAM != 0);
+        has_ended.then(|| String::from_utf8(bytes).unwrap())
+    }
+
+    pub fn reset(&self, stream: u32) -> Option<u32> {
+        self.of(RST_STREAM, stream).next().map(|frame| word(&frame.payload))
+    }
+
+    /// The last stream and the error code of the last GOAWAY.
+    pub fn goaway(&self) -> Option<(u32, u32)> {
+        self.of(GOAWAY, 0).last().map(|frame| (word(&frame.payload), word(&frame.payload[4..])))
+    }
+}
+
+fn word(bytes: &[u8]) -> u32 {
+    u32::from_be_bytes(*bytes.first_chunk().unwrap())
+}
