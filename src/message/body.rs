@@ -132,3 +132,12 @@ impl From<Bytes> for Body {
         Self(Payload::Shared(bytes))
     }
 }
+
+/// Takes the bytes out with no copy. It fails for a body that is in a file.
+impl TryFrom<Body> for Bytes {
+    type Error = Error;
+
+    fn try_from(body: Body) -> Result<Self> {
+        body.0.into_shared().map_err(|_| Error::misuse("the body is in a file, not in memory"))
+    }
+}

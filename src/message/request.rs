@@ -1,8 +1,10 @@
 //! A request's head, borrowed or owned.
 
 use super::{Headers, decode, target};
+use crate::{Error, Result};
 use std::borrow::Cow;
 use std::fmt;
+use std::str::FromStr;
 
 /// The version of HTTP that a message came in. It displays as `HTTP/1.1` and the like.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -162,6 +164,17 @@ impl<'a> Request<'a> {
     /// The value of a parameter that a router or another wrapper has set: the last of that name.
     pub fn param(&self, name: &str) -> Option<&'a str> {
         self.params().filter(|(candidate, _)| *candidate == name).last().map(|(_, value)| value)
+    }
+
+    /// [`param`](Self::param), parsed as a number or any other type.
+    ///
+    /// # Errors
+    /// With status 400 if the value does not parse. A name that was never set is the program's
+    /// mistake, and has no status.
+    pub fn parse_param<T: FromStr<Err: fmt::Display>>(&self, name: &str) -> Result<T> {
+        let unset = || Error::misuse(format!("the request has no parameter named {name:?}"));
+        let value = self.param(name).ok_or_else(unset)?;
+        value.parse().map_err(|cause| Error::http(400, format!("{name} is not valid: {cause}")))
     }
 
     /// Every parameter's name and value.
