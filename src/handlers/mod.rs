@@ -1,5 +1,9 @@
 //! Ready-made handlers. They use the public API alone.
 
 mod closure;
+#[cfg(feature = "router")]
+mod router;
 
 pub use closure::{BlockingFn, BlockingState, FromFn, blocking_fn, from_fn};
+#[cfg(feature = "router")]
+pub use router::{RouteState, Router};
