@@ -1,0 +1,166 @@
+use super::{NOT_FOUND, Site};
+use crate::summary;
+use detent::handlers::Files;
+use detent::sim::Sim;
+use std::os::unix::net::UnixListener;
+use std::process::Command;
+
+fn make_pipe(site: &Site, name: &str) {
+    assert!(Command::new("mkfifo").arg(site.root.join(name)).status().unwrap().success());
+}
+
+#[test]
+fn no_spelling_leaves_the_folder_or_names_a_file_twice() {
+    let site = Site::with(&["a/file"]);
+    let server = Sim::new().serve(site.files().serve_hidden(true));
+    let secret = site.outside.path().join("secret").display().to_string();
+    for path in [
+        "/../secret",
+        "/a/../../secret",
+        "/%2e%2E/secret",
+        "/..%2Fsecret",
+        "/a%2F..%2F..%2Fsecret",
+        "/%252e%252e/secret",
+        "/..\\secret",
+        "/%C0%AE%C0%AE/secret",
+        "/..%00/secret",
+        "/..",
+        "http://a.test/../secret",
+        &format!("/{secret}"),
+        &format!("/{}", secret.replace('/', "%2F")),
+        "//a/file",
+        "/a//file",
+        "/a/./file",
+        "/a/../a/file",
+        "/a%2Ffile",
+        "/a//",
+    ] {
+        assert_eq!(summary(server.get(path)), NOT_FOUND, "{path}");
+    }
+    assert_eq!(summary(server.get("/a/file")), "200 a/file");
+}
+
+#[test]
+fn links_that_stay_inside_are_followed() {
+    let site = Site::with(&["a/b/file", "a/index.html"]);
+    site.link("near", "./a//b/file");
+    site.link("chain", "near");
+    site.link("a/b/up", "../../chain");
+    site.link("folder", "a/b/");
+    site.link("physical", "folder/../b/file");
+    site.link("a/b/absolute", site.root.join("a/b/file"));
+    site.link("a/top", "..");
+    let server = site.serve();
+    for path in ["/near", "/a/b/up", "/folder/file", "/physical", "/a/b/absolute", "/a/top/near"] {
+        assert_eq!(summary(server.get(path)), "200 a/b/file", "{path}");
+    }
+    assert_eq!(summary(server.get("/a/top/a/")), "200 a/index.html");
+}
+
+#[test]
+fn the_folder_itself_can_be_a_link() {
+    let site = Site::with(&["file"]);
+    site.link("../current", "site");
+    site.link("real", site.root.canonicalize().unwrap().join("file"));
+    let server = Sim::new().serve(Files::new(site.outside.path().join("current")).unwrap());
+    assert_eq!(summary(server.get("/real")), "200 file");
+}
+
+#[test]
+fn links_that_lead_out_or_nowhere_are_absent() {
+    let site = Site::with(&["a/file", "../site-2/file"]);
+    site.link("relative", "../secret");
+    site.link("absolute", site.outside.path().join("secret"));
+    site.link("through", site.root.join("../secret"));
+    site.link("sibling", site.outside.path().join("site-2/file"));
+    site.link("parent", "..");
+    site.link("a/top", "..");
+    site.link("winding", "a/top/../secret");
+    site.link("a/index.html", "../../secret");
+    site.link("loop", "loop");
+    site.link("doubling", "doubling/doubling");
+    site.link("dangling", "gone");
+    let server = Sim::new().serve(site.files().serve_hidden(true));
+    let paths = "relative absolute through sibling parent parent/secret winding a/ loop doubling \
+        dangling parent/site/a/file";
+    for path in paths.split(' ') {
+        assert_eq!(summary(server.get(&format!("/{path}"))), NOT_FOUND, "{path}");
+    }
+}
+
+#[test]
+fn hidden_names_are_served_only_when_asked_for() {
+    let site = Site::with(&[".env", ".git/config", "a/.b"]);
+    site.link("shown", ".git/config");
+    let (closed, open) = (site.serve(), Sim::new().serve(site.files().serve_hidden(true)));
+    for (path, content) in [
+        ("/.env", ".env"),
+        ("/%2Eenv", ".env"),
+        ("/.git/config", ".git/config"),
+        ("/a/.b", "a/.b"),
+        ("/shown", ".git/config"),
+    ] {
+        assert_eq!(summary(closed.get(path)), NOT_FOUND, "{path}");
+        assert_eq!(summary(open.get(path)), format!("200 {content}"));
+    }
+    assert_eq!(summary(closed.get("/.git")), NOT_FOUND);
+}
+
+#[test]
+fn pipes_sockets_and_devices_are_absent() {
+    let site = Site::new();
+    make_pipe(&site, "index.html");
+    let _listener = UnixListener::bind(site.root.join("socket")).unwrap();
+    let server = site.serve();
+    for path in ["/index.html", "/", "/index.html/x", "/socket"] {
+        assert_eq!(summary(server.get(path)), NOT_FOUND, "{path}");
+    }
+    assert_eq!(summary(Sim::new().serve(Files::new("/dev").unwrap()).get("/zero")), NOT_FOUND);
+}
+
+/// Asks for `path` while another thread keeps exchanging two names.
+#[cfg(target_os = "linux")]
+fn assert_safe_while_swapping(site: &Site, names: [&str; 2], path: &str) {
+    use crate::support::PATIENCE;
+    use rustix::fs::{CWD, RenameFlags, renameat_with};
+    use std::sync::Arc;
+    use std::time::Instant;
+
+    let [first, second] = names.map(|name| site.root.join(name));
+    // The thread ends when this is dropped, as it also is by a failed assertion.
+    let running = Arc::new(());
+    let watched = Arc::downgrade(&running);
+    let swapper = std::thread::spawn(move || {
+        while watched.strong_count() > 0 {
+            renameat_with(CWD, &first, CWD, &second, RenameFlags::EXCHANGE).unwrap();
+        }
+    });
+    let mut socket = site.serve().connect();
+    let (start, mut served, mut refused) = (Instant::now(), 0, 0);
+    while served.min(refused) < 2000 {
+        assert!(start.elapsed() < PATIENCE, "{served} served and {refused} refused");
+        socket.send_request("GET", path, &[], "");
+        match &*summary(socket.reply()) {
+            "200 inside" => served += 1,
+            NOT_FOUND => refused += 1,
+            other => panic!("{other}"),
+        }
+    }
+    drop(running);
+    swapper.join().unwrap();
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_link_or_a_pipe_that_is_swapped_in_is_never_read() {
+    let site = Site::new();
+    for name in ["file", "other", "folder/secret"] {
+        site.write(name, "inside");
+    }
+    site.link("to-secret", "../secret");
+    site.link("to-parent", "..");
+    make_pipe(&site, "pipe");
+    assert_safe_while_swapping(&site, ["file", "to-secret"], "/file");
+    assert_safe_while_swapping(&site, ["folder", "to-parent"], "/folder/secret");
+    assert_safe_while_swapping(&site, ["other", "pipe"], "/other");
+}
