@@ -41,6 +41,8 @@ mod blocking;
 mod call;
 mod config;
 mod connector;
+#[cfg(feature = "http")]
+mod convert;
 mod handle;
 mod job;
 mod ledger;

@@ -1,6 +1,8 @@
 //! Requests, replies and their parts, apart from any version's wire format.
 
 mod body;
+#[cfg(feature = "http")]
+mod convert;
 mod date;
 mod decode;
 mod event_stream;
