@@ -118,14 +118,14 @@ impl Headers {
         }
     }
 
-    /// Moves the fields of `other` after these.
-    pub(crate) fn take_from(&mut self, other: &mut Self) {
+    /// Copies the fields of `other` after these.
+    pub(crate) fn extend_from(&mut self, other: &Self) {
         if other.is_empty() {
             return;
         }
         self.grow(other.lines.len());
-        self.lines.append(&mut other.lines);
-        self.has_managed |= std::mem::take(&mut other.has_managed);
+        self.lines.extend_from_slice(&other.lines);
+        self.has_managed |= other.has_managed;
     }
 
     #[inline]

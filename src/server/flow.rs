@@ -72,7 +72,7 @@ pub(super) struct Flow {
     pub reply: Option<Reply>,
     pub written: Vec<u8>,
     pub trailers: Option<Headers>,
-    /// Fields that wait for there to be a reply.
+    /// Fields for whichever reply goes out, which can be an error's in place of one that was begun.
     added: Headers,
 }
 
@@ -128,7 +128,7 @@ impl Flow {
         if !shape.has_body {
             reply.body_mut().0.release();
         }
-        reply.headers_mut().take_from(&mut self.added);
+        reply.headers_mut().extend_from(&self.added);
         self.marks.close |= wishes.close;
         let output = match (delivery, shape) {
             (Delivery::Whole, _) => Output::Finished,
@@ -215,10 +215,10 @@ impl Flow {
             return Err(Error::misuse("Content-Length belongs on the Reply itself"));
         }
         self.marks.close |= wishes.close;
-        self.reply
-            .as_mut()
-            .map_or(&mut self.added, |reply| reply.headers_mut())
-            .take_from(&mut field);
+        if let Some(reply) = &mut self.reply {
+            reply.headers_mut().extend_from(&field);
+        }
+        self.added.extend_from(&field);
         Ok(())
     }
 

@@ -258,3 +258,27 @@ fn a_replacement_that_cannot_be_sent_gives_way_to_the_built_in_reply() {
         );
     }
 }
+
+#[test]
+fn a_field_that_a_wrapper_adds_reaches_the_error_reply_even_in_place_of_a_begun_one() {
+    fn add(exchange: &mut detent::Exchange<'_>) -> detent::Result<()> {
+        exchange.add_header("X-Id", "7")
+    }
+    let start: Call = |exchange| exchange.start(Reply::new(200).with_header("X-Own", "1"), None);
+    let orders: [(&[Call], _); 3] = [(&[add], false), (&[add, start], true), (&[start, add], true)];
+    for (calls, closes) in orders {
+        let calls = calls.to_vec();
+        let rig = Rig::new(crate::support::steps(
+            move |_, exchange| {
+                calls.iter().for_each(|call| call(exchange).unwrap());
+                Error::http(502, "failed").into()
+            },
+            |(), _, _| unreachable!(),
+        ));
+        let wanted = match closes {
+            false => error_reply(502, "X-Id: 7~", "failed") + NEXT_REPLY,
+            true => error_reply(502, "X-Id: 7~Connection: close~", "failed") + "<close>",
+        };
+        assert_eq!(rig.ask(format!("{GET}{NEXT}")), wanted);
+    }
+}
