@@ -16,11 +16,13 @@ pub(super) struct Collector {
     started: Time,
 }
 
-pub(super) fn check_size(size: u64, limit: usize) -> Result<()> {
+pub(super) fn check_size(size: u64, limit: usize, site: &Site) -> Result<()> {
     if size <= limit as u64 {
         return Ok(());
     }
-    let message = format!("the body is larger than {limit} bytes (see max_body_bytes)");
+    let setting =
+        if limit == site.config.max_body_bytes { "max_body_bytes" } else { "collect_up_to" };
+    let message = format!("the body is larger than {limit} bytes (see {setting})");
     Err(Error::new(ErrorKind::TooLarge, message).with_status(413))
 }
 
@@ -38,7 +40,7 @@ impl Collector {
         site: &Site,
     ) -> Result<()> {
         let length = self.bytes.len() + data.len();
-        check_size(length as u64, limit)?;
+        check_size(length as u64, limit, site)?;
         let total_limit = site.config.max_total_body_bytes;
         if self.total.get() + data.len() > total_limit {
             let message = format!(

@@ -102,7 +102,7 @@ impl<'a> Exchange<'a> {
         let collector =
             extras.collector.get_or_insert_with(|| Collector::new(site, self.surroundings.now()));
         // Before the pull, so that a peer which waits for `100 Continue` sends nothing.
-        check_size(to_come.unwrap_or(0).saturating_add(collector.len() as u64), limit)?;
+        check_size(to_come.unwrap_or(0).saturating_add(collector.len() as u64), limit, site)?;
         collector.push(self.input, to_come, limit, site)?;
         let whole = self.input_is_last.then(|| collector.take().into());
         let pushed = self.body().len();

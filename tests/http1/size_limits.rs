@@ -256,3 +256,19 @@ fn the_largest_values_turn_the_limits_off() {
     assert_eq!(rig.send(format!("{head}1;{}~x~0~{fields}~", "k".repeat(5000))).hear(), ok("x"));
     assert_eq!(rig.send(post("/", usize::MAX) + "x").hear(), "");
 }
+
+#[test]
+fn a_handlers_own_body_limit_replaces_the_setting_and_is_the_one_named() {
+    let step = |exchange: &mut detent::Exchange<'_>| {
+        Response::attempt(|| match exchange.collect_up_to(20)? {
+            Some(body) => Ok(exchange.send(Reply::new(200).with_body(body)).into()),
+            None => Ok(Response::ok(())),
+        })
+    };
+    let handler = steps(move |_, exchange| step(exchange), move |(), _, exchange| step(exchange));
+    let rig = Rig::with(Config::new().max_body_bytes(10), handler);
+    for request in [|length| post("/", length) + &"x".repeat(length), chunked] {
+        assert_eq!(rig.ask(request(20)), ok(&"x".repeat(20)));
+        rig.refuses(request(21), 413, "larger than 20 bytes (see collect_up_to)");
+    }
+}
