@@ -213,3 +213,12 @@ fn probing_a_half_closed_peer_leaves_hints_and_chunks_well_formed() {
     );
     assert_eq!(peer.hear(), "HTTP/1.1 200 OK~Transfer-Encoding: chunked~~02~ab~0~~<close>");
 }
+
+#[test]
+fn a_probe_never_leaves_a_broken_stream_ending_in_a_chunk_size_of_zero() {
+    let mut peer = after_half_close(
+        |exchange| exchange.start(Reply::new(200), None).and(write(exchange, "a")),
+        |_| Err(detent::Error::other("broken off")),
+    );
+    assert_eq!(peer.hear(), "HTTP/1.1 200 OK~Transfer-Encoding: chunked~~1~a~01<close>");
+}

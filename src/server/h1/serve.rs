@@ -317,6 +317,10 @@ impl<S> Http1<S> {
             return Step::Stuck;
         }
         self.task.report(cx);
+        if is_broken && serving.chunked && serving.probe == Probe::Over {
+            // Some clients would take a probe's `0` before the close for the last chunk.
+            self.wire.outbox.buffer().push(b'1');
+        }
         if close {
             let peer_is_done = !serving.peer_keeps_alive
                 && body_is_over
