@@ -1,86 +1,69 @@
 //! A map from the shapes of patterns to values, which is searched by path.
+//!
+//! Patterns of whole segments share one matchit tree. One with `{*name}`, or with text around a
+//! parameter, has a tree to itself, and the ranks decide between the trees. In a shared tree matchit
+//! would refuse some of those, depending on their order, and miss others: beside `/{p}.git/a`, it
+//! does not find `/{p}/b` for `/x.git/b`.
 
+use super::pattern::{Pattern, Rank};
 use std::collections::HashMap;
 
+/// It leads to a place in `entries`.
+type Tree = matchit::Router<usize>;
+
+#[derive(Default)]
 pub struct Shapes<T> {
-    tree: matchit::Router<usize>,
+    shared: Tree,
+    solitary: Vec<Tree>,
     places: HashMap<String, usize>,
-    entries: Vec<Entry<T>>,
+    entries: Vec<(Vec<Rank>, T)>,
 }
 
-struct Entry<T> {
-    shape: String,
-    /// The first pattern that had this shape, as it was written.
-    text: String,
-    value: T,
+pub struct Match<'s, 'p, T> {
+    pub value: &'s T,
+    pub ranks: &'s [Rank],
+    /// The parameters' values. An empty `{*name}` has none.
+    pub parameters: Vec<&'p str>,
 }
 
 impl<T: Default> Shapes<T> {
-    /// The value for `shape`, which is added if it is new. The error says what it conflicts with.
-    pub fn entry(&mut self, shape: &str, text: &str) -> Result<&mut T, String> {
-        let place = self.places.get(shape).copied().unwrap_or(self.entries.len());
+    /// The value for the pattern's shape, which is added if it is new.
+    pub fn entry(&mut self, pattern: &Pattern) -> Result<&mut T, String> {
+        let place = self.places.get(&pattern.shape).copied().unwrap_or(self.entries.len());
         if place == self.entries.len() {
-            let is_hidden = self.entries.iter().any(|entry| one_hides_other(&entry.shape, shape));
-            if is_hidden || self.tree.insert(shape, place).is_err() {
-                return Err(self.describe_conflict(shape));
-            }
-            self.places.insert(shape.into(), place);
-            self.entries.push(Entry {
-                shape: shape.into(),
-                text: text.into(),
-                value: T::default(),
-            });
+            self.plant(pattern, place).map_err(|error| error.to_string())?;
+            self.places.insert(pattern.shape.clone(), place);
+            self.entries.push((pattern.ranks.clone(), T::default()));
         }
-        Ok(&mut self.entries[place].value)
+        Ok(&mut self.entries[place].1)
     }
 
-    /// matchit's own error guesses at the other pattern, and does not know how it was written.
-    fn describe_conflict(&self, shape: &str) -> String {
-        let conflicts = |entry: &&Entry<T>| {
-            let mut pair = matchit::Router::new();
-            one_hides_other(&entry.shape, shape)
-                || pair.insert(&entry.shape, ()).and_then(|()| pair.insert(shape, ())).is_err()
-        };
-        match self.entries.iter().find(conflicts) {
-            Some(entry) => format!("its parameters conflict with those of {:?}", entry.text),
-            None => "its parameters conflict with those of the patterns before it".into(),
+    fn plant(&mut self, pattern: &Pattern, place: usize) -> Result<(), matchit::InsertError> {
+        let is_whole =
+            |rank| matches!(rank, Rank::Literal | Rank::Parameter { before: 0, after: 0 });
+        if pattern.ranks.iter().copied().all(is_whole) {
+            return self.shared.insert(&pattern.shape, place);
         }
+        let tree = self.solitary.push_mut(Tree::new());
+        // matchit does not let `{*name}` be empty.
+        pattern.stem().map_or(Ok(()), |stem| tree.insert(stem, place))?;
+        tree.insert(&pattern.shape, place)
     }
-}
 
-impl<T> Shapes<T> {
-    /// The value of the narrowest shape that matches a plain path, and its parameters' values.
-    pub fn find<'p>(&self, path: &'p str) -> Option<(&T, Vec<&'p str>)> {
-        let found = self.tree.at(path).ok()?;
-        let values = found.params.iter().map(|(_, value)| value).collect();
-        Some((&self.entries[*found.value].value, values))
+    /// The narrowest shape that matches a plain path.
+    pub fn find<'p>(&self, path: &'p str) -> Option<Match<'_, 'p, T>> {
+        let found = (self.solitary.iter().chain([&self.shared]))
+            .filter_map(|tree| tree.at(path).ok())
+            .max_by_key(|found| &self.entries[*found.value].0)?;
+        let (ranks, value) = &self.entries[*found.value];
+        Some(Match {
+            value,
+            ranks,
+            parameters: found.params.iter().map(|(_, text)| text).collect(),
+        })
     }
 
     pub fn values(&self) -> impl Iterator<Item = &T> {
-        self.entries.iter().map(|entry| &entry.value)
-    }
-}
-
-impl<T> Default for Shapes<T> {
-    fn default() -> Self {
-        Self { tree: matchit::Router::new(), places: HashMap::new(), entries: Vec::new() }
-    }
-}
-
-/// Whether the two are like `/{p}.git/a` and `/{p}/b`. matchit accepts those, but once a segment
-/// fits the longer ending it never tries the shorter, so `/x.git/b` would miss its route.
-fn one_hides_other(first: &str, second: &str) -> bool {
-    let mut segments = first.split_inclusive('/').zip(second.split_inclusive('/'));
-    let Some((first, second)) = segments.find(|(first, second)| first != second) else {
-        return false;
-    };
-    match (first.split_once("{p}"), second.split_once("{p}")) {
-        (Some((start, end)), Some((other_start, other_end))) => {
-            let both_go_on = end.ends_with('/') && other_end.ends_with('/');
-            start == other_start
-                && both_go_on
-                && (end.ends_with(other_end) || other_end.ends_with(end))
-        }
-        _ => false,
+        self.entries.iter().map(|(_, value)| value)
     }
 }

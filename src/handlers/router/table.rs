@@ -1,8 +1,8 @@
 //! Which handler a method and a path lead to.
 
 use super::path::split;
-use super::pattern::{Pattern, Rank};
-use super::shapes::Shapes;
+use super::pattern::Pattern;
+use super::shapes::{Match, Shapes};
 use std::collections::BTreeSet;
 use std::fmt;
 
@@ -35,25 +35,15 @@ pub enum Found<'t, 'p> {
 
 #[derive(Default)]
 pub struct Table {
-    routes: Shapes<Resource>,
+    routes: Shapes<Vec<Entry>>,
     mounts: Shapes<Option<Entry>>,
     mount_depths: BTreeSet<usize>,
     /// The mount at `/`.
     fallback: Option<Entry>,
 }
 
-/// The routes of one shape.
-#[derive(Default)]
-struct Resource {
-    own: Vec<Entry>,
-    /// Those that go on with `{*name}`, which matchit does not let be empty.
-    with_empty_rest: Vec<Entry>,
-}
-
-#[derive(Clone)]
 struct Entry {
     rule: Rule,
-    ranks: Vec<Rank>,
     target: Target,
 }
 
@@ -83,39 +73,37 @@ impl fmt::Display for Rule {
 impl Table {
     /// The error says what `rule` conflicts with.
     pub fn insert(&mut self, rule: &Rule, pattern: &Pattern, target: Target) -> Result<(), String> {
-        let entry = Entry { rule: rule.clone(), ranks: pattern.ranks.clone(), target };
+        let entry = Entry { rule: rule.clone(), target };
         let taken = |by: &Entry| Err(format!("{} matches the same requests", by.rule));
         if rule.method.is_none() {
             let place = match pattern.ranks.len() {
                 0 => &mut self.fallback,
                 depth => {
                     self.mount_depths.insert(depth);
-                    self.mounts.entry(&pattern.shape, &rule.pattern)?
+                    self.mounts.entry(pattern)?
                 }
             };
             return place.replace(entry).map_or(Ok(()), |earlier| taken(&earlier));
         }
-        let own = &mut self.routes.entry(&pattern.shape, &rule.pattern)?.own;
-        if let Some(earlier) = own.iter().find(|earlier| earlier.rule.method == rule.method) {
+        let entries = self.routes.entry(pattern)?;
+        if let Some(earlier) = entries.iter().find(|earlier| earlier.rule.method == rule.method) {
             return taken(earlier);
         }
-        own.push(entry.clone());
-        if let Some(stem) = pattern.stem() {
-            self.routes.entry(stem, &rule.pattern)?.with_empty_rest.push(entry);
-        }
+        entries.push(entry);
         Ok(())
     }
 
     /// `path` is plain.
     pub fn find<'p>(&self, method: &str, path: &'p str) -> Found<'_, 'p> {
-        let routes = self.routes.find(path).map(|(resource, values)| (resource.entries(), values));
-        let is_narrower = |(mount, _): &(&Entry, _)| {
-            routes.as_ref().is_none_or(|(entries, _)| mount.ranks > entries[0].ranks)
-        };
-        if let Some((mount, values)) = self.find_mount(path).filter(is_narrower) {
-            return Found::Handler { target: &mount.target, values };
+        let (routes, mount) = (self.routes.find(path), self.find_mount(path));
+        if let Match { value: Some(Entry { target, .. }), ranks, parameters } = mount
+            && routes.as_ref().is_none_or(|routes| ranks > routes.ranks)
+        {
+            return Found::Handler { target, values: parameters };
         }
-        let Some((entries, values)) = routes else { return Found::Nothing };
+        let Some(Match { value: entries, parameters: values, .. }) = routes else {
+            return Found::Nothing;
+        };
         let with = |method| entries.iter().find(|entry| entry.method() == method);
         let entry = with(method)
             .or_else(|| with("GET").filter(|_| method == "HEAD"))
@@ -127,24 +115,16 @@ impl Table {
         }
     }
 
-    fn find_mount<'p>(&self, path: &'p str) -> Option<(&Entry, Vec<&'p str>)> {
+    fn find_mount<'p>(&self, path: &'p str) -> Match<'_, 'p, Option<Entry>> {
         (self.mount_depths.iter())
             .filter_map(|depth| self.mounts.find(split(path, *depth).0))
-            .filter_map(|(mount, values)| Some((mount.as_ref()?, values)))
-            .max_by_key(|(mount, _)| &mount.ranks)
-            .or_else(|| Some((self.fallback.as_ref()?, Vec::new())))
+            .max_by_key(|mount| mount.ranks)
+            .unwrap_or(Match { value: &self.fallback, ranks: &[], parameters: Vec::new() })
     }
 
     /// The value of `Allow` for the server as a whole.
     pub fn allow_anywhere(&self) -> String {
-        allow(self.routes.values().flat_map(|resource| &resource.own))
-    }
-}
-
-impl Resource {
-    /// There is at least one.
-    fn entries(&self) -> &[Entry] {
-        if self.own.is_empty() { &self.with_empty_rest } else { &self.own }
+        allow(self.routes.values().flatten())
     }
 }
 

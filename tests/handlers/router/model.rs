@@ -39,15 +39,16 @@ fn the_narrowest_pattern_wins_whatever_the_order() {
     let mut matches = 0;
     explore(Faults::None, 0..300, |sim| {
         let mut routes: Vec<String> = Vec::new();
-        let build = |routes: &[String]| router_of(&Vec::from_iter(routes.iter().map(|r| &**r)));
         for _ in 0..12 {
-            routes.push(make_up(sim, &["a", "ab", "b", "", "{N}", "{N}", "{*N}", "{N}.x", "a{N}"]));
-            if build(&routes).is_err() {
-                routes.pop();
+            let route = make_up(sim, &["a", "ab", "b", "", "{N}", "{N}", "{N}", "{N}.x", "a{N}"]);
+            let route = route + ["/{*rest}", "", "", ""][sim.random(4) as usize];
+            if !routes.contains(&route) {
+                routes.push(route);
             }
         }
         let mount = make_up(sim, &["a", "b", "{N}"]);
-        let router = build(&routes).unwrap().mount(&mount, says("mount")).unwrap();
+        let router = router_of(&Vec::from_iter(routes.iter().map(String::as_str))).unwrap();
+        let router = router.mount(&mount, says("mount")).unwrap();
         let mut socket = sim.serve(router).connect();
         for _ in 0..40 {
             let path = make_up(sim, &["a", "ab", "b", "", "c", "a.x", "c.x"]);

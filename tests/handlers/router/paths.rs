@@ -83,6 +83,14 @@ fn the_rest_can_be_empty_unless_that_path_has_a_route() {
 }
 
 #[test]
+fn a_narrower_pattern_that_fails_later_does_not_hide_a_wider_one() {
+    let server = serve(router_of(&["/v{n}", "/{x}.git/a", "/{x}/b", "/{*all}"]));
+    assert_eq!(summary(server.get("/v.git/a")), "200 /{x}.git/a /v.git/a x=v");
+    assert_eq!(summary(server.get("/v.git/b")), "200 /{x}/b /v.git/b x=v.git");
+    assert_eq!(summary(server.get("/v.git/c")), "200 /{*all} /v.git/c all=v.git/c");
+}
+
+#[test]
 fn each_method_can_name_a_parameter_its_own_way() {
     let server = serve(router_of(&["/{id}"]).unwrap().handle("PUT", "/{name}", says("put")));
     assert_eq!(summary(server.get("/7")), "200 /{id} /7 id=7");

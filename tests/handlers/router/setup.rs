@@ -58,16 +58,9 @@ fn a_conflict_names_both_patterns() {
         r#"cannot add the route GET "/%C3%A9/{name}": the route GET "/é/{id}" matches the same requests"#
     );
     assert_eq!(
-        refusal(router_of(&["/b/{x}", "/a/{id}/edit", "/c", "/a/{*rest}"])),
-        r#"cannot add the route GET "/a/{*rest}": its parameters conflict with those of "/a/{id}/edit""#
+        refusal(router_of(&["/a/{*all}", "/a/{*rest}"])),
+        r#"cannot add the route GET "/a/{*rest}": the route GET "/a/{*all}" matches the same requests"#
     );
-}
-
-#[test]
-fn endings_that_overlap_conflict_unless_they_end_the_pattern() {
-    let message = refusal(router_of(&["/{repo}.git/refs", "/{repo}/tree"]));
-    assert!(message.ends_with("conflict with those of \"/{repo}.git/refs\""), "{message}");
-    assert!(router_of(&["/{repo}.git/refs", "/{repo}.hg/refs", "/{repo}.git", "/{repo}"]).is_ok());
 }
 
 #[test]
