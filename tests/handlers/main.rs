@@ -4,6 +4,8 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+#[cfg(feature = "http")]
+mod convert;
 #[cfg(feature = "files")]
 mod files;
 #[cfg(feature = "router")]

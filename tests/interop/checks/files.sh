@@ -1,0 +1,74 @@
+#!/usr/bin/env bash
+# The `files` example in REDbot and curl, and with too few permissions or descriptors.
+source "$(dirname "$0")/../lib.sh"
+
+site=$WORK/site
+mkdir -p "$site/docs" "$site/unlisted"
+seq 300000 >"$site/numbers.txt"
+seq 200 >"$site/docs/index.html"
+echo odd >"$site/a b+100%é.txt"
+echo secret | tee "$WORK/secret" "$site/.env" "$site/locked" >"$site/unlisted/file"
+ln -s ../secret "$site/link"
+mkfifo "$site/pipe"
+touch -d '1 hour ago' "$site/numbers.txt" "$site/docs/index.html"
+chmod 000 "$site/locked"
+chmod 111 "$site/unlisted"
+
+# Root would be allowed to read anything.
+limited=()
+((EUID != 0)) || limited=(setpriv --bounding-set=-dac_override,-dac_read_search)
+serve "${limited[@]}" "$EXAMPLES/files" 127.0.0.1:0 "$site"
+
+# notes PATH LEVELS: the names of REDbot's notes of those levels, in order.
+notes() {
+    timeout 60 redbot --output-format har "$URL$1" | python3 -c '
+import json, sys
+notes = [note for entry in json.load(sys.stdin)["log"]["entries"] for note in entry["_red_messages"]]
+print(*sorted(note["note_id"] for note in notes if note["level"] in sys.argv[1:]) or ["none"])' "${@:2}"
+}
+for path in /numbers.txt /docs/; do
+    expect_match "REDbot: $path can be validated and had in part" \
+        'IMS_304 .*INM_304 .*RANGE_CORRECT' "$(notes "$path" GOOD)"
+done
+for path in /numbers.txt /docs/ /docs /missing; do
+    expect "REDbot: no fault or warning for $path" none "$(notes "$path" BAD WARN)"
+done
+
+for version in --http1.1 --http2-prior-knowledge; do
+    fetch() { curl --silent --max-time 60 --path-as-is "$version" "$@"; }
+    status() { fetch --output /dev/null --write-out '%{http_code}' "$@"; }
+
+    head -c 100001 "$site/numbers.txt" >"$WORK/copy"
+    resumed=$(fetch --continue-at - --output "$WORK/copy" --etag-save "$WORK/etag" \
+        --write-out '%{http_code}' "$URL/numbers.txt")
+    expect "curl $version: a download is resumed" \
+        "206 $(cksum <"$site/numbers.txt")" "$resumed $(cksum <"$WORK/copy")"
+    expect "curl $version: its tag is current" 304 "$(status --etag-compare "$WORK/etag" "$URL/numbers.txt")"
+    expect_match "curl $version: HEAD has the length" \
+        "ength: $(wc -c <"$site/numbers.txt")" "$(fetch --head "$URL/numbers.txt")"
+    expect "curl $version: the redirect" "$URL/docs/?q=1" "$(fetch --write-out '%{redirect_url}' "$URL/docs?q=1")"
+    expect "curl $version: an odd name" odd "$(fetch "$URL/a%20b+100%25%C3%A9.txt")"
+    for path in /../secret /link /.env /pipe; do
+        expect "curl $version: $path is absent" 404 "$(status "$URL$path")"
+    done
+done
+
+expect "a file that cannot be read" 403 "$(status "$URL/locked")"
+expect "a folder that cannot be listed" 200 "$(status "$URL/unlisted/file")"
+chmod 755 "$site/unlisted"
+
+expect "out of descriptors, and then no longer" "200 503 200" "$(python3 - "$PORT" "$PID" <<'END'
+import http.client, resource, sys
+connection = http.client.HTTPConnection("127.0.0.1", int(sys.argv[1]), timeout=60)
+server = int(sys.argv[2])
+soft, hard = resource.prlimit(server, resource.RLIMIT_NOFILE)
+statuses = []
+for limit in soft, 3, soft:
+    resource.prlimit(server, resource.RLIMIT_NOFILE, (limit, hard))
+    connection.request("GET", "/docs/")
+    reply = connection.getresponse()
+    reply.read()
+    statuses.append(reply.status)
+print(*statuses)
+END
+)"
