@@ -18,6 +18,8 @@ mod mix;
 #[cfg(feature = "sim")]
 mod model;
 #[cfg(feature = "sim")]
+mod observers;
+#[cfg(feature = "sim")]
 mod promises;
 mod races;
 #[cfg(feature = "sim")]
