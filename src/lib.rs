@@ -56,3 +56,6 @@ pub use transport::{Listener, TlsInfo};
 
 /// The version of mio whose sources a [`Scope`] registers.
 pub use mio;
+
+#[cfg(doctest)]
+mod manual;

@@ -1,11 +1,10 @@
-# What the checks with outside programs share. Source it.
-#
-# It expects `cargo build --release --all-features --examples` to have run; `run` does that.
+# What the checks with outside programs share. Source it. `run` builds the examples for them.
 set -euo pipefail
 
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 TARGET=${CARGO_TARGET_DIR:-$ROOT/target}
-EXAMPLES=${EXAMPLES:-$TARGET/release/examples}
+PROFILE=${PROFILE:-release}
+EXAMPLES=$TARGET/${PROFILE/#dev/debug}/examples
 # Programs that Debian lacks are installed under here.
 TOOLS=${TOOLS:-$TARGET/tools}
 PATH=$TOOLS/bin:$TOOLS/python/bin:$PATH:/usr/sbin
@@ -82,6 +81,18 @@ make_certificate() {
     openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=localhost \
         -addext 'subjectAltName=DNS:localhost,IP:127.0.0.1' -addext 'basicConstraints=critical,CA:FALSE' \
         -keyout "$WORK/key.pem" -out "$WORK/cert.pem" 2>/dev/null
+}
+
+# noise SIZE: the same incompressible bytes each time.
+noise() {
+    local zeros=00000000000000000000000000000000
+    head -c "$1" /dev/zero | openssl enc -aes-128-ctr -K $zeros -iv $zeros
+}
+
+# h2load_succeeds WHAT COUNT ARGUMENT...
+h2load_succeeds() {
+    expect_match "$1" "$2 succeeded, 0 failed, 0 errored, 0 timeout.*status codes: $2 2xx" \
+        "$(timeout 120 h2load -n "$2" "${@:3}")"
 }
 
 # peak_kib PID: the most memory that the process has had resident.

@@ -7,18 +7,6 @@ fetch() {
     curl --silent --show-error --fail --max-time 300 --http1.1 "$@"
 }
 
-# noise SIZE: the same incompressible bytes each time.
-noise() {
-    local zeros=00000000000000000000000000000000
-    head -c "$1" /dev/zero | openssl enc -aes-128-ctr -K $zeros -iv $zeros
-}
-
-# h2load_succeeds WHAT COUNT ARGUMENT...
-h2load_succeeds() {
-    expect_match "$1" "$2 succeeded, 0 failed, 0 errored, 0 timeout.*status codes: $2 2xx" \
-        "$(timeout 120 h2load --h1 -n "$2" "${@:3}")"
-}
-
 example hello
 hello=$URL
 example echo
@@ -55,9 +43,9 @@ report=$(wrk --threads 1 --connections 64 --duration 2s --timeout 60s "$hello")
 ! grep -E 'Socket errors|Non-2xx' <<<"$report" || fail "wrk: requests failed"
 expect_match "wrk: none failed of$(grep -o ' [0-9]* requests' <<<"$report")" ' [1-9][0-9]+ requests in' "$report"
 
-h2load_succeeds "h2load: in turn" 10000 -c 20 "$hello"
-h2load_succeeds "h2load: pipelined" 50000 -c 20 -m 16 "$hello"
-h2load_succeeds "h2load: uploads" 2000 -c 20 -d "$WORK/small" "$echo"
+h2load_succeeds "h2load: in turn" 10000 --h1 -c 20 "$hello"
+h2load_succeeds "h2load: pipelined" 50000 --h1 -c 20 -m 16 "$hello"
+h2load_succeeds "h2load: uploads" 2000 --h1 -c 20 -d "$WORK/small" "$echo"
 
 expect "Python's http.client" "200 rounds on 2 connections" "$(timeout 120 python3 - "${hello##*:}" "${echo##*:}" <<'PYTHON'
 import http.client, os, sys
@@ -120,7 +108,7 @@ echo "ok: echo has had at most $peak KiB resident"
 # With -D the process that is started is the server, so that ending it ends the trace.
 requests=10000
 serve strace -D -o "$WORK/trace" "$EXAMPLES/hello" 127.0.0.1:0
-h2load_succeeds "h2load: under strace" $requests -c 50 "$URL"
+h2load_succeeds "h2load: under strace" $requests --h1 -c 50 "$URL"
 kill "$PID"
 wait_until grep -q 'killed by SIGTERM' "$WORK/trace"
 expect_match "small writes are not delayed" 'TCP_NODELAY, \[1\]' "$(grep setsockopt "$WORK/trace")"

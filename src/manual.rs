@@ -1,0 +1,29 @@
+//! Has `cargo test --all-features` compile and run the manual's snippets.
+#![cfg(all(
+    feature = "client",
+    feature = "files",
+    feature = "http",
+    feature = "router",
+    feature = "sim",
+    feature = "tls",
+))]
+
+macro_rules! pages {
+    ($($name:ident: $path:literal,)*) => {
+        $(#[doc = include_str!($path)] mod $name {})*
+    };
+}
+
+pages! {
+    readme: "../README.md",
+    architecture: "../docs/architecture.md",
+    client: "../docs/client.md",
+    deployment: "../docs/deployment.md",
+    handlers: "../docs/handlers.md",
+    http2: "../docs/http2.md",
+    limits: "../docs/limits.md",
+    machines: "../docs/machines.md",
+    performance: "../docs/performance.md",
+    routing: "../docs/routing.md",
+    testing: "../docs/testing.md",
+}
