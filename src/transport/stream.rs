@@ -103,6 +103,7 @@ impl Transport for Socket {
 /// An owned transport. A plain socket needs no allocation.
 pub(crate) enum Stream {
     Socket(Socket),
+    #[allow(dead_code, reason = "only optional features have other transports")]
     Other(Box<dyn Transport>),
 }
 
@@ -115,6 +116,7 @@ impl Stream {
         }
     }
 
+    #[cfg(any(feature = "client", feature = "tls"))]
     pub fn io_ref(&self) -> &dyn Transport {
         match self {
             Self::Socket(socket) => socket,

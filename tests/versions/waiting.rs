@@ -23,7 +23,10 @@ over_both! {
         let notifiers = Rc::new(RefCell::new(Vec::new()));
         let kept = Rc::clone(&notifiers);
         let peer = Peer::of(version, steps(
-            move |_, exchange| Response::ok(kept.borrow_mut().push(exchange.notifier())),
+            move |_, exchange| {
+                kept.borrow_mut().push(exchange.notifier());
+                Response::ok(())
+            },
             |(), event, exchange| exchange.send(Reply::text(format!("{event:?}"))).into(),
         ));
         let [mut first, mut second] = ["/", "/"].map(|target| peer.ask("GET", target, &[]));

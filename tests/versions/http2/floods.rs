@@ -25,7 +25,10 @@ fn the_stream_past_the_cap_is_refused() {
 #[test]
 fn handlers_that_outlast_their_streams_are_capped_too() {
     let lingering = steps(
-        |_, exchange| Response::ok(exchange.send(Reply::new(204)).unwrap()),
+        |_, exchange| {
+            exchange.send(Reply::new(204)).unwrap();
+            Response::ok(())
+        },
         |(), _, _| Response::ok(()),
     );
     let mut socket = connect(&Sim::new().serve_with(Config::new().max_streams(2), lingering));

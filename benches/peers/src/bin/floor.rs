@@ -67,19 +67,14 @@ fn accept_all(
         if by_descriptor.len() <= descriptor {
             by_descriptor.resize_with(descriptor + 1, || None);
         }
-        by_descriptor[descriptor] = Some(Connection {
-            stream,
-            request_len: 0,
-            unanswered_len: 0,
-        });
+        by_descriptor[descriptor] = Some(Connection { stream, request_len: 0, unanswered_len: 0 });
     }
 }
 
 fn main() -> io::Result<()> {
     let mut listener = TcpListener::from_std(peers::listen_nonblocking()?);
     let mut poll = Poll::new()?;
-    poll.registry()
-        .register(&mut listener, LISTENER, Interest::READABLE)?;
+    poll.registry().register(&mut listener, LISTENER, Interest::READABLE)?;
     let mut events = Events::with_capacity(1024);
     let mut by_descriptor = Vec::new();
     let mut input = vec![0; 64 * 1024];

@@ -54,9 +54,8 @@ impl Host {
         setrlimit(Resource::RLIMIT_NOFILE, limit, hard_limit)?;
 
         let allowed = sched_getaffinity(THIS_THREAD)?;
-        let cores: Vec<usize> = (0..CpuSet::count())
-            .filter(|&core| allowed.is_set(core) == Ok(true))
-            .collect();
+        let cores: Vec<usize> =
+            (0..CpuSet::count()).filter(|&core| allowed.is_set(core) == Ok(true)).collect();
         let [first, second, ..] = cores[..] else {
             return Err("the server and its clients need a core each".into());
         };

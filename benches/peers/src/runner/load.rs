@@ -55,16 +55,9 @@ impl Load {
         extra_fields: "",
         body_len: 0,
     };
-    pub const PIPELINED: Self = Self {
-        name: "pipelined 16",
-        depth: 16,
-        ..Self::PLAIN
-    };
-    pub const BROWSER: Self = Self {
-        name: "browser 16",
-        extra_fields: BROWSER_FIELDS,
-        ..Self::PIPELINED
-    };
+    pub const PIPELINED: Self = Self { name: "pipelined 16", depth: 16, ..Self::PLAIN };
+    pub const BROWSER: Self =
+        Self { name: "browser 16", extra_fields: BROWSER_FIELDS, ..Self::PIPELINED };
     pub const HELLO_LOADS: [Self; 3] = [Self::PLAIN, Self::PIPELINED, Self::BROWSER];
 
     pub const CONNECTION_PER_REQUEST: Self = Self {
@@ -79,10 +72,7 @@ impl Load {
         method_and_target: "GET /large",
         ..Self::PLAIN
     };
-    pub const LARGE_FILE: Self = Self {
-        name: "1 MiB file",
-        ..Self::LARGE_REPLY
-    };
+    pub const LARGE_FILE: Self = Self { name: "1 MiB file", ..Self::LARGE_REPLY };
     pub const LARGE_UPLOAD: Self = Self {
         name: "1 MiB upload",
         expected: Expected::UploadLength,
@@ -93,12 +83,7 @@ impl Load {
 
     /// Plain requests in another shape.
     pub const fn plain(name: &'static str, connections: usize, depth: usize) -> Self {
-        Self {
-            name,
-            connections,
-            depth,
-            ..Self::PLAIN
-        }
+        Self { name, connections, depth, ..Self::PLAIN }
     }
 
     /// The bytes that a connection sends before it waits for replies.

@@ -69,10 +69,8 @@ fn positive(option: &str, value: &str) -> Result<u32> {
 }
 
 pub fn help() -> String {
-    let measurements: String = MEASUREMENTS
-        .iter()
-        .map(|m| format!("  {:<15}{}\n", m.name, m.title))
-        .collect();
+    let measurements: String =
+        MEASUREMENTS.iter().map(|m| format!("  {:<15}{}\n", m.name, m.title)).collect();
     let servers = Server::ALL.map(Server::name).join(",");
     format!(
         "\

@@ -36,11 +36,7 @@ impl Clients {
             reader.read_batch(&stream)?;
             streams.push(stream);
         }
-        Ok(Self {
-            streams,
-            batch,
-            reader,
-        })
+        Ok(Self { streams, batch, reader })
     }
 
     /// Sends a batch on every connection.

@@ -22,10 +22,7 @@ pub fn hello(bench: &Bench) -> Result<()> {
             value: score.cpu_ns,
             highlighted: score.server == Detent,
         });
-        panels.push(Panel {
-            title: load.name,
-            bars: bars.collect(),
-        });
+        panels.push(Panel { title: load.name, bars: bars.collect() });
     }
     if let Some(path) = &bench.options.chart {
         let title = "Server CPU per request in ns: median, least and most. Shorter is better.";
@@ -66,10 +63,7 @@ pub fn scale(bench: &Bench) -> Result<()> {
 
 pub fn http2(bench: &Bench) -> Result<()> {
     let servers = bench.entrants(&[Detent, Hyper], Role::Http2);
-    for load in [
-        Load::plain("1 stream each", 128, 1),
-        Load::plain("16 streams each", 128, 16),
-    ] {
+    for load in [Load::plain("1 stream each", 128, 1), Load::plain("16 streams each", 128, 16)] {
         compare(bench, &servers, Role::Http2, &load, h2load::sample)?;
     }
     Ok(())
@@ -78,9 +72,7 @@ pub fn http2(bench: &Bench) -> Result<()> {
 pub fn proxy(bench: &Bench) -> Result<()> {
     // The upstream shares wrk's core, which leaves the proxy a core to itself.
     let upstream = Process::start(Hyper, Role::Hello, bench.host.client_core)?;
-    let role = Role::Proxy {
-        upstream: upstream.address,
-    };
+    let role = Role::Proxy { upstream: upstream.address };
     let servers = bench.entrants(&[Detent, Nginx], role);
     compare(bench, &servers, role, &Load::PLAIN, wrk::sample)?;
     Ok(())

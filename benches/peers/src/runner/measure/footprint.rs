@@ -49,11 +49,7 @@ fn programs() -> [Program; 3] {
         source: cargo::peers_dir().join("src/bin/hyper_hello.rs"),
         dependencies: HYPER_DEPENDENCIES.into(),
     };
-    [
-        detent("detent", true),
-        detent("detent, no features", false),
-        hyper,
-    ]
+    [detent("detent", true), detent("detent, no features", false), hyper]
 }
 
 pub fn run(bench: &Bench) -> Result<()> {
@@ -76,15 +72,9 @@ pub fn run(bench: &Bench) -> Result<()> {
     let mut table = Table::new(names);
     let mut add = |heading, figure: fn(&Footprint) -> f64, format: fn(f64) -> String| {
         table.column(heading, &footprints, |row| format(figure(row)));
-        table.column(&ratio_heading, &footprints, |row| {
-            ratio(figure(first), figure(row))
-        });
+        table.column(&ratio_heading, &footprints, |row| ratio(figure(first), figure(row)));
     };
-    add(
-        "Clean build s",
-        |row| row.build_seconds,
-        |seconds| format!("{seconds:.1}"),
-    );
+    add("Clean build s", |row| row.build_seconds, |seconds| format!("{seconds:.1}"));
     add("Crates", |row| row.crates, whole);
     add("Stripped KiB", |row| row.stripped_kibibytes, whole);
     println!("{table}");
@@ -94,28 +84,16 @@ pub fn run(bench: &Bench) -> Result<()> {
 fn measure(program: &Program) -> Result<Footprint> {
     let temp = TempDir::new()?;
     let dir = temp.path();
-    let Program {
-        source,
-        dependencies,
-        ..
-    } = program;
+    let Program { source, dependencies, .. } = program;
     let manifest = format!(
         "[package]\nname = \"hello\"\nedition = \"2024\"\n[workspace]\n\
          [[bin]]\nname = \"hello\"\npath = {source:?}\n[dependencies]\n{dependencies}\n"
     );
     fs::write(dir.join("Cargo.toml"), manifest)?;
     // This keeps the versions those of the other measurements.
-    fs::copy(
-        cargo::peers_dir().join("Cargo.lock"),
-        dir.join("Cargo.lock"),
-    )?;
+    fs::copy(cargo::peers_dir().join("Cargo.lock"), dir.join("Cargo.lock"))?;
     // Listing the crates also downloads them, which must not be timed.
-    let tree = [
-        "tree",
-        "--edges=normal,build",
-        "--prefix=none",
-        "--no-dedupe",
-    ];
+    let tree = ["tree", "--edges=normal,build", "--prefix=none", "--no-dedupe"];
     let listing = output_of(cargo::command(dir).args(tree))?;
     let crates: BTreeSet<&str> = listing.lines().skip(1).collect();
 

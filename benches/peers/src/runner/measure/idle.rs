@@ -36,27 +36,18 @@ pub fn run(bench: &Bench) -> Result<()> {
     );
     let mut table = Table::new(servers.iter().map(|server| server.name()));
     table.column("Connections", &costs, |cost| whole(cost.connections as f64));
-    table.column("Bytes each", &costs, |cost| {
-        whole(cost.bytes_per_connection)
-    });
+    table.column("Bytes each", &costs, |cost| whole(cost.bytes_per_connection));
     table.column(&format!("{} ÷ this", servers[0].name()), &costs, |cost| {
         ratio(first.bytes_per_connection, cost.bytes_per_connection)
     });
-    table.column("Total KiB", &costs, |cost| {
-        whole(cost.resident_bytes / 1024.0)
-    });
-    table.column("CPU µs per second", &costs, |cost| {
-        whole(cost.cpu_micros_per_second)
-    });
+    table.column("Total KiB", &costs, |cost| whole(cost.resident_bytes / 1024.0));
+    table.column("CPU µs per second", &costs, |cost| whole(cost.cpu_micros_per_second));
     println!("{table}");
     Ok(())
 }
 
 fn measure(bench: &Bench, server: Server) -> Result<IdleCost> {
-    let descriptors = bench
-        .host
-        .descriptor_limit
-        .saturating_sub(SPARE_DESCRIPTORS);
+    let descriptors = bench.host.descriptor_limit.saturating_sub(SPARE_DESCRIPTORS);
     let connections = CONNECTIONS.min(descriptors / server.descriptors_per_connection());
     let process = Process::start(server, Role::Hello, bench.host.server_core)?;
     // The code and buffers that a first request touches are no cost of a connection.

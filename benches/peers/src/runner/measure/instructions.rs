@@ -33,9 +33,7 @@ pub fn run(bench: &Bench) -> Result<()> {
         for &server in &servers {
             let name = format!("{}.{}.out", server.name(), load.name.replace(' ', "-"));
             let profile = profiles.join(name);
-            counts.push(turn(server, load.name, || {
-                count(bench, server, load, &profile)
-            })?);
+            counts.push(turn(server, load.name, || count(bench, server, load, &profile))?);
         }
         table.column(load.name, &counts, |&count| whole(count));
         let heading = format!("{} ÷ this", first.name());
@@ -56,10 +54,7 @@ fn count(bench: &Bench, server: Server, load: &Load, profile: &Path) -> Result<f
         let mut valgrind = bench.host.server_core.command("valgrind");
         valgrind
             .args(["--quiet", "--tool=callgrind", &pipes])
-            .arg(format!(
-                "--callgrind-out-file={}/dump",
-                dir.path().display()
-            ))
+            .arg(format!("--callgrind-out-file={}/dump", dir.path().display()))
             .arg(program);
         valgrind
     })?;

@@ -18,21 +18,9 @@ pub struct Measurement {
 }
 
 pub const MEASUREMENTS: &[Measurement] = &[
-    Measurement {
-        name: "instructions",
-        title: "Instructions per request",
-        run: instructions::run,
-    },
-    Measurement {
-        name: "cpu",
-        title: "CPU per request",
-        run: cpu::hello,
-    },
-    Measurement {
-        name: "idle",
-        title: "Memory and CPU of idle connections",
-        run: idle::run,
-    },
+    Measurement { name: "instructions", title: "Instructions per request", run: instructions::run },
+    Measurement { name: "cpu", title: "CPU per request", run: cpu::hello },
+    Measurement { name: "idle", title: "Memory and CPU of idle connections", run: idle::run },
     Measurement {
         name: "transfers",
         title: "CPU for new connections and large bodies",
@@ -43,16 +31,8 @@ pub const MEASUREMENTS: &[Measurement] = &[
         title: "CPU per request from 100 to 10,000 active connections",
         run: cpu::scale,
     },
-    Measurement {
-        name: "http2",
-        title: "CPU per HTTP/2 request",
-        run: cpu::http2,
-    },
-    Measurement {
-        name: "proxy",
-        title: "CPU per proxied request",
-        run: cpu::proxy,
-    },
+    Measurement { name: "http2", title: "CPU per HTTP/2 request", run: cpu::http2 },
+    Measurement { name: "proxy", title: "CPU per proxied request", run: cpu::proxy },
     Measurement {
         name: "footprint",
         title: "Build time, crates and binary size of hello",

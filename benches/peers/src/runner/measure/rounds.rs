@@ -53,10 +53,8 @@ pub fn compare(
             })?);
         }
     }
-    let scores: Vec<Score> = samples
-        .iter()
-        .filter_map(|(server, taken)| Score::of(*server, taken))
-        .collect();
+    let scores: Vec<Score> =
+        samples.iter().filter_map(|(server, taken)| Score::of(*server, taken)).collect();
     print(bench, load, &scores);
     Ok(scores)
 }
@@ -73,24 +71,14 @@ fn print(bench: &Bench, load: &Load, scores: &[Score]) {
     let mut table = Table::new(scores.iter().map(|score| score.server.name()));
     table.column("CPU ns", scores, |score| whole(score.cpu_ns.median));
     table.column("Least to most", scores, |score| {
-        format!(
-            "{} to {}",
-            whole(score.cpu_ns.least),
-            whole(score.cpu_ns.most)
-        )
+        format!("{} to {}", whole(score.cpu_ns.least), whole(score.cpu_ns.most))
     });
-    table.column(
-        &format!("{} ÷ this", first.server.name()),
-        scores,
-        |score| ratio(first.cpu_ns.median, score.cpu_ns.median),
-    );
-    table.column("Requests/s", scores, |score| {
-        whole(score.requests_per_second)
+    table.column(&format!("{} ÷ this", first.server.name()), scores, |score| {
+        ratio(first.cpu_ns.median, score.cpu_ns.median)
     });
+    table.column("Requests/s", scores, |score| whole(score.requests_per_second));
     if first.p99_micros.is_some() {
-        table.column("p99 µs", scores, |score| {
-            score.p99_micros.map(whole).unwrap_or_default()
-        });
+        table.column("p99 µs", scores, |score| score.p99_micros.map(whole).unwrap_or_default());
     }
     println!("{table}");
 }

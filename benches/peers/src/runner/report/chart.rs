@@ -51,11 +51,7 @@ fn heading(text: &str, baseline: f64) -> String {
 
 fn bar_row(bar: &Bar, scale: f64, baseline: f64) -> String {
     let Bar { label, value, .. } = bar;
-    let fill = if bar.highlighted {
-        "#d9622b"
-    } else {
-        "#9db2c6"
-    };
+    let fill = if bar.highlighted { "#d9622b" } else { "#9db2c6" };
     let length = value.median * scale;
     let [least, most] = [value.least, value.most].map(|end| BARS_LEFT + end * scale);
     let (top, middle) = (baseline - 12.0, baseline - 4.0);

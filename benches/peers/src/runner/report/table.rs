@@ -10,9 +10,7 @@ pub struct Table {
 impl Table {
     pub fn new<'a>(servers: impl IntoIterator<Item = &'a str>) -> Self {
         let names = ["Server"].into_iter().chain(servers).map(String::from);
-        Self {
-            columns: vec![names.collect()],
-        }
+        Self { columns: vec![names.collect()] }
     }
 
     /// Adds a column. `rows` are in the order of the servers.

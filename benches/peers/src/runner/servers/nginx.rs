@@ -6,10 +6,7 @@ use super::Role;
 
 pub fn config(role: Role, address: SocketAddr) -> String {
     let (upstream, location) = match role {
-        Role::Files => (
-            String::new(),
-            "root public; sendfile on; tcp_nopush on;".into(),
-        ),
+        Role::Files => (String::new(), "root public; sendfile on; tcp_nopush on;".into()),
         Role::Proxy { upstream } => (
             format!(
                 "upstream origin {{ server {upstream}; keepalive 256; keepalive_requests 1000000000; }}"
@@ -17,10 +14,7 @@ pub fn config(role: Role, address: SocketAddr) -> String {
             r#"proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection "";"#
                 .into(),
         ),
-        _ => (
-            String::new(),
-            format!(r#"return 200 "{}";"#, peers::GREETING),
-        ),
+        _ => (String::new(), format!(r#"return 200 "{}";"#, peers::GREETING)),
     };
     // With no master, the process that was started is the worker that is measured.
     format!(

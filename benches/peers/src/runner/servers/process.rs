@@ -50,11 +50,7 @@ impl Process {
         let child = command
             .spawn()
             .map_err(|error| format!("cannot run {:?}: {error}", command.get_program()))?;
-        let mut process = Self {
-            address,
-            child,
-            _dir: dir,
-        };
+        let mut process = Self { address, child, _dir: dir };
         process.wait_until_listening()?;
         Ok(process)
     }
