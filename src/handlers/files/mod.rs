@@ -122,7 +122,10 @@ impl Files {
             return file.answer(request, exchange);
         }
         match path::with_trailing_slash(request) {
-            Some(location) => Ok(Reply::new(301).with_header("Location", location)),
+            // A browser would otherwise keep it for good, even once the folder is a file.
+            Some(location) => Ok(Reply::new(301)
+                .with_header("Location", location)
+                .with_header("Cache-Control", "no-store")),
             None => self.index_page(names, now)?.answer(request, exchange),
         }
     }

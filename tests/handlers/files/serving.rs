@@ -29,6 +29,14 @@ fn a_file_comes_with_its_type_length_and_validators() -> Result<()> {
 }
 
 #[test]
+fn a_redirect_is_never_cached() -> Result<()> {
+    let site = Site::with(&["a/b.txt"]);
+    let reply = Sim::new().serve(site.files().cache_control("max-age=5")?).get("/a")?;
+    assert_eq!((reply.status(), reply.header("Cache-Control")), (301, Some(&b"no-store"[..])));
+    Ok(())
+}
+
+#[test]
 fn files_of_any_size_arrive_whole_and_head_has_the_same_fields() -> Result<()> {
     let site = Site::new();
     let server = site.serve();
