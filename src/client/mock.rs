@@ -176,7 +176,8 @@ impl Conversation {
         if head.expects_continue {
             self.output.extend(encode::CONTINUE);
         }
-        let (fields, body_length) = (Fields::Parsed(head.fields), head.framing.length());
+        let framing = head.body.unwrap_or(Framing::Length(0));
+        let (fields, body_length) = (Fields::Parsed(head.fields), framing.length());
         let request = message::Request::new(
             head.method,
             head.target,
@@ -191,7 +192,7 @@ impl Conversation {
                 body: Vec::new(),
                 trailers: None,
             }),
-            reader: BodyReader::new(head.framing),
+            reader: BodyReader::new(framing),
             offers_tunnel: head.offers_upgrade || head.method == "CONNECT",
         };
         let length = head.length;

@@ -1,6 +1,6 @@
 //! The trait that everything on a loop implements, and what it is told.
 
-use super::{Response, Scope};
+use super::{Ready, Response, Scope};
 
 /// A state machine on a [`Loop`](super::Loop). It is passed by value and returns its next state,
 /// so keep it a few words wide. It need not be `Send`.
@@ -48,46 +48,4 @@ pub enum Event {
     Wakeup,
     /// The loop is shutting down: finish soon. Each machine is told once.
     Shutdown,
-}
-
-/// What a source may be ready for. Any of it can turn out to be spurious.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ready {
-    pub(crate) readable: bool,
-    pub(crate) writable: bool,
-    pub(crate) read_closed: bool,
-    pub(crate) write_closed: bool,
-    pub(crate) error: bool,
-}
-
-impl Ready {
-    /// A read may return data, the end of input or an error.
-    #[inline]
-    pub fn is_readable(self) -> bool {
-        self.readable || self.read_closed || self.error
-    }
-
-    /// A write may take data or return an error.
-    #[inline]
-    pub fn is_writable(self) -> bool {
-        self.writable || self.write_closed || self.error
-    }
-
-    /// The peer will send no more. What it sent before may still be unread.
-    #[inline]
-    pub fn is_read_closed(self) -> bool {
-        self.read_closed
-    }
-
-    /// Nothing more can be written.
-    #[inline]
-    pub fn is_write_closed(self) -> bool {
-        self.write_closed
-    }
-
-    /// The source has failed, as by a reset.
-    #[inline]
-    pub fn is_error(self) -> bool {
-        self.error
-    }
 }

@@ -87,13 +87,12 @@ impl Reactor for OsReactor {
             }
         }
         events.extend(self.events.iter().map(|event| {
-            let ready = Ready {
-                readable: event.is_readable(),
-                writable: event.is_writable(),
-                read_closed: event.is_read_closed(),
-                write_closed: event.is_write_closed(),
-                error: event.is_error(),
-            };
+            let mut ready = Ready::open(event.is_readable(), event.is_writable());
+            if event.is_read_closed() | event.is_write_closed() | event.is_error() {
+                std::hint::cold_path();
+                ready =
+                    ready.ended(event.is_read_closed(), event.is_write_closed(), event.is_error());
+            }
             (MachineId(event.token().0), ready)
         }));
         Ok(())

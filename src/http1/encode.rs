@@ -23,28 +23,43 @@ pub fn status_line(out: &mut Vec<u8>, reply: &Reply) {
     out.extend_from_slice(b"\r\n");
 }
 
-/// A final reply's head, with `date` unless it has its own.
+/// How most heads begin: a 200 and the current `Date`.
+pub struct Opening([u8; 54]);
+
+impl Opening {
+    const DATE_LINE_START: usize = "HTTP/1.1 200 OK\r\n".len();
+    const DATE_START: usize = Self::DATE_LINE_START + "Date: ".len();
+
+    #[cfg(feature = "http2")]
+    pub fn date(&self) -> DateText {
+        std::array::from_fn(|index| self.0[Self::DATE_START + index])
+    }
+}
+
+impl From<DateText> for Opening {
+    fn from(date: DateText) -> Self {
+        let mut text = *b"HTTP/1.1 200 OK\r\nDate: Thu, 01 Jan 1970 00:00:00 GMT\r\n";
+        text[Self::DATE_START..][..date.len()].copy_from_slice(&date);
+        Self(text)
+    }
+}
+
+/// A final reply's head, with the date of `opening` unless it has its own.
 #[inline(always)]
 pub fn reply_head(
     out: &mut Vec<u8>,
     reply: &Reply,
-    date: &DateText,
+    opening: &Opening,
     framing: Framing,
     persistence: Persistence,
 ) {
-    #[inline(always)]
-    fn ending_in_date<const N: usize>(out: &mut Vec<u8>, template: &[u8; N], date: &DateText) {
-        let start = out.len();
-        out.extend_from_slice(template);
-        out[start..][N - 2 - date.len()..N - 2].copy_from_slice(date);
-    }
     if reply.headers().has_managed("date") {
         status_line(out, reply);
     } else if reply.status() == 200 && reply.custom_reason().is_none() {
-        ending_in_date(out, b"HTTP/1.1 200 OK\r\nDate: Thu, 01 Jan 1970 00:00:00 GMT\r\n", date);
+        out.extend_from_slice(&opening.0);
     } else {
         status_line(out, reply);
-        ending_in_date(out, b"Date: Thu, 01 Jan 1970 00:00:00 GMT\r\n", date);
+        out.extend_from_slice(&opening.0[Opening::DATE_LINE_START..]);
     }
     fields(out, reply.headers(), framing, persistence);
 }
@@ -93,9 +108,9 @@ pub fn last_chunk(out: &mut Vec<u8>, trailers: &Headers) {
 fn content_length(out: &mut Vec<u8>, length: u64) {
     #[inline(always)]
     fn fill_in<const N: usize>(out: &mut Vec<u8>, template: &[u8; N], length: u64) {
-        let start = out.len();
-        out.extend_from_slice(template);
-        write_digits(&mut out[start..]["Content-Length: ".len()..N - 4], length);
+        let mut text = *template;
+        write_digits(&mut text["Content-Length: ".len()..N - 4], length);
+        out.extend_from_slice(&text);
     }
     match length {
         10..100 => fill_in(out, b"Content-Length: 00\r\n\r\n", length),

@@ -18,6 +18,7 @@ const CLOSE: u8 = 1;
 const KEEP_ALIVE: u8 = 2;
 const UPGRADE_OPTION: u8 = 4;
 const UPGRADE_FIELD: u8 = 8;
+const FRAMING_FIELD: u8 = 16;
 
 /// What `Transfer-Encoding` has listed so far.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -37,8 +38,10 @@ impl Controls {
         if is_named(name, b"connection") {
             self.marks |= connection_options(value);
         } else if is_named(name, b"content-length") {
+            self.marks |= FRAMING_FIELD;
             self.note_length(value)?;
         } else if is_named(name, b"transfer-encoding") {
+            self.marks |= FRAMING_FIELD;
             self.note_codings(value)?;
         } else if is_named(name, b"upgrade") && !value.is_empty() {
             self.marks |= UPGRADE_FIELD;
@@ -74,6 +77,11 @@ impl Controls {
             };
         }
         Ok(())
+    }
+
+    #[inline]
+    pub fn has_framing(&self) -> bool {
+        self.marks & FRAMING_FIELD != 0
     }
 
     /// How the fields frame the body, if they do.

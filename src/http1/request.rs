@@ -5,7 +5,7 @@ use super::{Framing, HeadScanner, SizeLimits, too_large};
 use crate::message::syntax::{self, is_named};
 use crate::message::{Version, target};
 use crate::{Error, Result};
-use httparse::{Header, Status};
+use httparse::{Header, ParserConfig, Status};
 use std::mem::MaybeUninit;
 
 const INLINE_FIELDS: usize = 128;
@@ -48,7 +48,8 @@ pub struct RequestHead<'a> {
     pub fields: &'a [Header<'a>],
     /// How many bytes of the input it took.
     pub length: usize,
-    pub framing: Framing,
+    /// `None` if it has no body, or an empty one.
+    pub body: Option<Framing>,
     pub keep_alive: bool,
     pub expects_continue: bool,
     pub offers_upgrade: bool,
@@ -70,7 +71,7 @@ pub fn parse_request<'s, 'a>(
     }
     let mut parsed = httparse::Request::new(&mut []);
     let status = slots.parse(limits.max_head_fields, input.len(), |slots| {
-        parsed.parse_with_uninit_headers(input, slots)
+        ParserConfig::default().parse_request_with_uninit_headers(&mut parsed, input, slots)
     });
     let Ok(Status::Complete(length)) = status else {
         explain(input, status, parsed.method.is_some(), limits)?;
@@ -99,12 +100,7 @@ pub fn parse_request<'s, 'a>(
         return Err(Error::malformed("an HTTP/1.1 request needs a Host field (see require_host)"));
     }
     target::check(method, target)?;
-    let framing = controls.framing(version)?.unwrap_or(Framing::Length(0));
-    if framing == Framing::Length(0) {
-        expects_continue = false;
-    } else if method == "CONNECT" {
-        return Err(Error::malformed("CONNECT cannot have a body"));
-    }
+    let body = if controls.has_framing() { body_of(method, version, &controls)? } else { None };
 
     Ok(Some(RequestHead {
         method,
@@ -112,11 +108,19 @@ pub fn parse_request<'s, 'a>(
         version,
         fields: parsed.headers,
         length,
-        framing,
+        body,
         keep_alive: controls.keeps_alive(version),
-        expects_continue,
+        expects_continue: expects_continue && body.is_some(),
         offers_upgrade: controls.upgrades(version),
     }))
+}
+
+fn body_of(method: &str, version: Version, controls: &Controls) -> Result<Option<Framing>> {
+    match controls.framing(version)? {
+        None | Some(Framing::Length(0)) => Ok(None),
+        _ if method == "CONNECT" => Err(Error::malformed("CONNECT cannot have a body")),
+        body => Ok(body),
+    }
 }
 
 #[inline]

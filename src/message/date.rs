@@ -2,7 +2,7 @@
 
 use super::syntax::decimal;
 use crate::event_loop::Time;
-use std::cell::Cell;
+use std::cell::{Cell, Ref, RefCell};
 use std::fmt;
 use std::io::Write;
 use std::time::{Duration, SystemTime};
@@ -88,23 +88,23 @@ fn since_epoch(time: SystemTime) -> Duration {
     time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default()
 }
 
-/// The current date as text, formatted once a second.
-pub(crate) struct DateCache {
-    text: Cell<DateText>,
+/// The current date in a text that holds it, made once a second.
+pub(crate) struct DateCache<T> {
+    text: RefCell<T>,
     stale_at: Cell<Time>,
 }
 
-impl DateCache {
+impl<T: From<DateText>> DateCache<T> {
     pub fn new() -> Self {
-        Self { text: Cell::new([b' '; DATE_LENGTH]), stale_at: Cell::new(Time::ZERO) }
+        Self { text: RefCell::new([b' '; DATE_LENGTH].into()), stale_at: Cell::new(Time::ZERO) }
     }
 
     #[inline]
-    pub fn get(&self, now: Time, calendar: impl FnOnce() -> SystemTime) -> DateText {
+    pub fn get(&self, now: Time, calendar: impl FnOnce() -> SystemTime) -> Ref<'_, T> {
         if now >= self.stale_at.get() {
             self.refresh(now, calendar());
         }
-        self.text.get()
+        self.text.borrow()
     }
 
     #[cold]
@@ -112,7 +112,7 @@ impl DateCache {
         let mut text = [b' '; DATE_LENGTH];
         // Every `HttpDate` has exactly this length.
         let _ = write!(&mut text[..], "{}", HttpDate::from(calendar));
-        self.text.set(text);
+        self.text.replace(text.into());
         let into_second = Duration::from_nanos(since_epoch(calendar).subsec_nanos().into());
         self.stale_at.set(now + (Duration::from_secs(1) - into_second));
     }

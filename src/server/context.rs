@@ -3,10 +3,11 @@
 use super::counters::Tally;
 use super::{Config, Counters};
 use crate::event_loop::{Scope, Time};
-use crate::message::{DateCache, DateText, Origin};
+use crate::http1::encode::Opening;
+use crate::message::{DateCache, Origin};
 use crate::transport::{Peer, Transport};
 use crate::{Error, ErrorKind};
-use std::cell::{Cell, OnceCell};
+use std::cell::{Cell, OnceCell, Ref};
 use std::net::SocketAddr;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -23,7 +24,7 @@ pub(super) struct Site {
     pub abort_at: Cell<Option<Time>>,
     /// What a `Connection` returns at its end.
     pub first_failure: OnceCell<Error>,
-    date: DateCache,
+    date: DateCache<Opening>,
     plain: Origin,
     secure: Origin,
 }
@@ -115,7 +116,7 @@ pub(super) enum Runtime<'a> {
 
 impl Context<'_> {
     #[inline]
-    pub fn date(&self) -> DateText {
+    pub fn opening(&self) -> Ref<'_, Opening> {
         self.site.date.get(self.now, || self.system_time())
     }
 

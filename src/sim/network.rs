@@ -314,13 +314,7 @@ impl Network {
 
     /// Appends an event for each edge, with the state as it is now.
     pub fn take_events(&mut self, events: &mut Vec<(MachineId, Ready)>) {
-        let spurious = Ready {
-            readable: true,
-            writable: true,
-            read_closed: false,
-            write_closed: false,
-            error: false,
-        };
+        let spurious = Ready::open(true, true);
         for address in std::mem::take(&mut self.port_edges) {
             events.extend(
                 self.ports.get(&address).and_then(|port| port.owner).map(|owner| (owner, spurious)),
@@ -330,14 +324,11 @@ impl Network {
             let (error, read_closed) = (self.is_reset(end), self.has_ended(end));
             let Connection { sides, .. } = &self.connections[end.connection];
             let (side, target) = (&sides[end.side], &sides[1 - end.side]);
-            let ready = Ready {
-                readable: side.arrived > 0 || read_closed,
-                writable: target.incoming.len() <= target.capacity * 2 / 3,
-                read_closed,
-                write_closed: error
-                    || (read_closed && matches!(target.fin, Fin::Sent | Fin::Arrived)),
-                error,
-            };
+            let has_room = target.incoming.len() <= target.capacity * 2 / 3;
+            let write_closed =
+                error || (read_closed && matches!(target.fin, Fin::Sent | Fin::Arrived));
+            let ready =
+                Ready::open(side.arrived > 0, has_room).ended(read_closed, write_closed, error);
             events.extend(side.owner.map(|owner| (owner, ready)));
         }
         if !events.is_empty() && self.dice.harmless(8) {

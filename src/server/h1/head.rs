@@ -70,22 +70,14 @@ impl<S> Http1<S> {
             config.require_host,
         )?;
         let Some(head) = parsed else { return Ok(Begun::NotYet) };
-        let request = Request::new(
-            head.method,
-            head.target,
-            head.version,
-            Fields::Parsed(head.fields),
-            head.framing.length(),
-            origin,
-        );
 
         // Between requests the reader is at the end of a body, which is right for one with none.
         let mut offer = Offer { input: &[], input_is_last: true, input_is_full: false, room };
-        let mut used = head.length;
-        if head.framing != Framing::Length(0) {
+        let (mut used, mut body_length) = (head.length, Some(0));
+        if let Some(framing) = head.body {
             // What has come is checked first, so that a request which is known to be bad never
             // reaches the handler.
-            self.body = BodyReader::new(head.framing);
+            (self.body, body_length) = (BodyReader::new(framing), framing.length());
             used += self.body.decode(&input[used..], &config.sizes)?;
             if let Some(trailers) = self.body.take_trailers() {
                 self.task.set_trailers(trailers);
@@ -93,6 +85,9 @@ impl<S> Http1<S> {
             offer.input = self.body.available(&input[used..]);
             offer.input_is_last = self.body.has_arrived(&input[used..], false);
         }
+        let fields = Fields::Parsed(head.fields);
+        let request =
+            Request::new(head.method, head.target, head.version, fields, body_length, origin);
         self.calls_left -= 1;
         let consumed = self.task.begin(handler, &request, head.offers_upgrade, offer, cx);
         if consumed > 0 {

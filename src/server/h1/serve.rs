@@ -192,14 +192,18 @@ impl<S> Http1<S> {
             return false;
         }
         let Some(mut reply) = self.task.record.flow.reply.take() else { return false };
+        let out = self.wire.outbox.buffer();
         encode::reply_head(
-            self.wire.outbox.buffer(),
+            out,
             &reply,
-            &cx.date(),
+            &cx.opening(),
             Framing::Length(length),
             Persistence::Implied,
         );
-        self.wire.outbox.push(&mut reply.body_mut().0);
+        match reply.body().as_bytes() {
+            Some(bytes) => out.extend_from_slice(bytes),
+            None => self.wire.outbox.push(&mut reply.body_mut().0),
+        }
         reply.recycle();
         self.finish_request(cx);
         true
@@ -270,7 +274,7 @@ impl<S> Http1<S> {
 
         let out = self.wire.outbox.buffer();
         let start = out.len();
-        encode::reply_head(out, &reply, &cx.date(), framing, persistence);
+        encode::reply_head(out, &reply, &cx.opening(), framing, persistence);
         if serving.head_begun {
             out.remove(start);
             serving.head_begun = false;

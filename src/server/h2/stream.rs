@@ -259,7 +259,7 @@ impl<S> Stream<S> {
         let is_streamed =
             marks.shape.has_body && (marks.output != Output::Finished || flow.trailers.is_some());
         let body = (!is_streamed).then(|| mem::take(reply.body_mut()).0);
-        let sent = self.outflow.send_head(&reply, &cx.date(), marks.shape.length, body);
+        let sent = self.outflow.send_head(&reply, &cx.opening().date(), marks.shape.length, body);
         reply.recycle();
         sent
     }
