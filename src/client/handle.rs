@@ -14,6 +14,8 @@ use std::rc::Rc;
 /// Clones share the pool, and serve one loop: make a client for each from one [`Config`]. Idle
 /// connections keep neither the loop nor a shutdown waiting, and close when the last clone is
 /// dropped. Calls in flight go on without it.
+///
+/// The [module](super) has an example.
 #[derive(Clone)]
 pub struct Client(Rc<Owner>);
 

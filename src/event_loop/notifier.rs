@@ -13,6 +13,27 @@ use std::{fmt, mem};
 /// ended a notifier does nothing, and it never reaches whatever takes its place.
 ///
 /// It converts into a [`Waker`], with which any future that needs no runtime can be polled.
+///
+/// ```
+/// use detent::{Event, Loop, Machine, Response, Scope};
+///
+/// struct Sleeper;
+///
+/// impl Machine for Sleeper {
+///     fn event(self, _: Event, _: &mut Scope<'_>) -> Response<Self> {
+///         Response::done()
+///     }
+/// }
+///
+/// let mut event_loop = Loop::new()?;
+/// event_loop.spawn(|scope| {
+///     let notifier = scope.notifier();
+///     std::thread::spawn(move || notifier.notify());
+///     Ok(Response::ok(Sleeper))
+/// })?;
+/// event_loop.run()?;
+/// # Ok::<(), detent::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Notifier(Arc<Signal>);
 

@@ -17,6 +17,19 @@ use std::{fmt, mem};
 ///
 /// In one turn a machine gets at most one wake-up and one timeout, so none can keep the others
 /// waiting except by not returning.
+///
+/// ```
+/// use detent::{Loop, Reply, Server};
+/// use std::time::Duration;
+///
+/// let mut event_loop = Loop::new()?;
+/// Server::bind("127.0.0.1:0")?.spawn(&mut event_loop, detent::from_fn(|_, _| Reply::text("up")))?;
+/// for _frame in 0..3 {
+///     // The program's own work goes here.
+///     event_loop.turn(Some(Duration::ZERO))?;
+/// }
+/// # Ok::<(), detent::Error>(())
+/// ```
 pub struct Loop {
     core: Core,
     shutdown: Shutdown,

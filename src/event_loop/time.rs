@@ -15,6 +15,8 @@ use std::time::Duration;
 /// let later = Time::ZERO + Duration::from_secs(5);
 /// assert_eq!(later - Time::ZERO, Duration::from_secs(5));
 /// assert_eq!(Time::ZERO - later, Duration::ZERO);
+/// assert_eq!(later - Duration::from_secs(2), Time::ZERO + Duration::from_secs(3));
+/// assert_eq!(later - Duration::from_secs(6), Time::ZERO);
 /// ```
 // Nanoseconds plus one, so that `Option<Time>` is one word.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -47,6 +49,15 @@ impl AddAssign<Duration> for Time {
     #[inline]
     fn add_assign(&mut self, span: Duration) {
         *self = *self + span;
+    }
+}
+
+impl Sub<Duration> for Time {
+    type Output = Self;
+
+    #[inline]
+    fn sub(self, span: Duration) -> Self {
+        Self::ZERO + (self - Self::ZERO).saturating_sub(span)
     }
 }
 

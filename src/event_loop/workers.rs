@@ -45,6 +45,13 @@ pub(crate) fn package<T: Send + 'static>(
 /// 10 s without work. Clones share the pool.
 ///
 /// Unless told otherwise, all loops of a process share one of 64 threads and 1,024 queued jobs.
+///
+/// ```
+/// use detent::{Config, Workers};
+///
+/// // Four jobs at once, and a 503 once a hundred more are waiting.
+/// let config = Config::new().workers(Workers::new(4, 100));
+/// ```
 #[derive(Clone)]
 pub struct Workers(Arc<Pool>);
 

@@ -140,7 +140,6 @@ fn explain(
     input: &[u8],
     status: httparse::Result<usize>,
     has_method: bool,
-
     limits: &SizeLimits,
 ) -> Result<()> {
     let (line, at_limit) = (request_line(input), input.len() >= limits.max_head_bytes);

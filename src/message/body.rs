@@ -12,6 +12,14 @@ use std::sync::Arc;
 /// they are, with no copy.
 ///
 /// Strings, byte vectors, static slices and [`Bytes`] convert into it.
+///
+/// ```no_run
+/// use detent::{Body, Reply};
+///
+/// let text = Reply::new(200).with_body("static");
+/// let file = Reply::new(200).with_body(Body::file(std::fs::File::open("report.pdf")?, ..)?);
+/// # Ok::<(), detent::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Body(pub(crate) Payload);
 

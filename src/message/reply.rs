@@ -17,6 +17,7 @@ use std::cell::Cell;
 ///     .with_header("Content-Type", "application/json")
 ///     .with_body(r#"{"id":7}"#);
 /// assert_eq!((reply.status(), reply.reason()), (201, "Created"));
+/// assert_eq!(reply.into_body().len(), 8);
 /// ```
 #[derive(Clone, Debug)]
 #[must_use = "a reply does nothing until it is sent"]
@@ -125,6 +126,11 @@ impl Reply {
     #[inline]
     pub fn body(&self) -> &Body {
         &self.0.body
+    }
+
+    /// Takes the body out, with no copy.
+    pub fn into_body(self) -> Body {
+        self.0.body
     }
 
     #[inline]

@@ -34,6 +34,18 @@ impl fmt::Display for Version {
 /// [`Exchange`](crate::Exchange).
 ///
 /// Nothing is decoded or normalised until you ask.
+///
+/// ```
+/// use detent::Reply;
+///
+/// let handler = detent::from_fn(|request, _body| match (request.method(), request.path()) {
+///     ("GET", "/greet") => {
+///         let name = request.query_value("name").unwrap_or("stranger".into());
+///         Reply::text(format!("Hello, {name}"))
+///     }
+///     _ => Reply::new(404),
+/// });
+/// ```
 #[derive(Clone)]
 pub struct Request<'a> {
     method: &'a str,

@@ -28,6 +28,19 @@ use std::time::SystemTime;
 /// Nothing blocks. When a call cannot go on, return a state: whatever was held up is resumed with
 /// [`Resume::Progress`](super::Resume::Progress). Reading and writing are independent. A call that
 /// returns an error has sent nothing.
+///
+/// ```
+/// use detent::{Exchange, Reply, Response};
+///
+/// /// Called for the request, and again at each resumption.
+/// fn measure(exchange: &mut Exchange<'_>) -> Response<()> {
+///     match exchange.collect() {
+///         Ok(Some(body)) => exchange.send(Reply::text(body.len().to_string())).into(),
+///         Ok(None) => Response::ok(()),
+///         Err(error) => error.into(),
+///     }
+/// }
+/// ```
 pub struct Exchange<'a> {
     pub(super) record: &'a mut Record,
     /// The body's bytes that have arrived and are not consumed.

@@ -14,6 +14,15 @@ use std::sync::Arc;
 const MAX_FILE_BYTES: u64 = 16 << 20;
 
 /// A certificate chain and its private key.
+///
+/// ```no_run
+/// use detent::{Listener, tls::Identity};
+///
+/// let identity = Identity::from_pem_files("cert.pem", "key.pem")?;
+/// let config = identity.server_config(rustls::crypto::ring::default_provider())?;
+/// let listener = Listener::tcp("127.0.0.1:8443")?.tls(config);
+/// # Ok::<(), detent::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Identity {
     chain: Vec<CertificateDer<'static>>,
