@@ -10,7 +10,7 @@
 mod heap;
 
 use detent::sim::Sim;
-use detent::{Config, Connection, Reply, Status, Time};
+use detent::{Config, Connection, ConnectionStatus, Reply, Time};
 use std::cell::Cell;
 use std::io::{self, Read, Write};
 use std::process::ExitCode;
@@ -134,7 +134,9 @@ fn serving(input: String, piece: usize, requests: usize) -> Work {
         let feed = Feed { input: input.as_bytes(), allowed: piece };
         let mut connection = Connection::new(feed, Config::new(), Time::ZERO).unwrap();
         let (now, date) = (Time::ZERO, SystemTime::UNIX_EPOCH);
-        while connection.drive(&mut handler, now, date, Waker::noop()).unwrap() != Status::Closed {
+        while connection.drive(&mut handler, now, date, Waker::noop()).unwrap()
+            != ConnectionStatus::Closed
+        {
             connection.get_mut().allowed = piece;
         }
         assert_eq!(answered.get(), requests);

@@ -43,17 +43,21 @@ pub use event_loop::{
     Event, Loop, Machine, Notifier, Pending, Ready, Response, Scope, Shutdown, Time, Workers,
     channel,
 };
-pub use handlers::{blocking_fn, from_fn};
+pub use handlers::closure::{blocking_fn, from_fn};
 pub use message::{
     Body, Headers, HttpDate, OwnedRequest, Reply, Request, ServerEvent, Version, percent_decode,
 };
 pub use server::{
-    Config, Connection, Counters, Exchange, Handler, Outcome, Resume, Server, Status, Versions,
+    Config, Connection, ConnectionStatus, Counters, Exchange, Handler, Outcome, Resume, Server,
+    Versions,
 };
 #[cfg(feature = "tls")]
 pub use transport::tls;
 pub use transport::{Listener, TlsInfo};
 
+/// Shared bytes, which convert into a [`Body`] and back with no copy.
+#[doc(no_inline)]
+pub use bytes::Bytes;
 /// The version of mio whose sources a [`Scope`] registers.
 pub use mio;
 

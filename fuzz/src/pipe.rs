@@ -1,6 +1,6 @@
 //! Drives a `Connection` over bytes in memory, and only ever as it asks to be driven.
 
-use detent::{Config, Connection, Handler, Status, Time};
+use detent::{Config, Connection, Handler, ConnectionStatus, Time};
 use std::io::{self, ErrorKind, Read, Write};
 use std::task::Waker;
 use std::time::SystemTime;
@@ -66,7 +66,7 @@ pub fn serve(config: Config, handler: &mut impl Handler, input: &[u8], pace: Pac
     let (mut moved, mut idle_calls) = ((0, 0), 0);
     for event in 0.. {
         let status = connection.drive(handler, Time::ZERO, SystemTime::UNIX_EPOCH, Waker::noop());
-        let Ok(Status::Waiting { read, write, deadline, .. }) = status else { break };
+        let Ok(ConnectionStatus::Waiting { read, write, deadline, .. }) = status else { break };
         assert!(read || write || deadline == Time::ZERO, "it stalls until {deadline:?}");
         let pipe = connection.get_mut();
         if read {

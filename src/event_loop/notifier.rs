@@ -40,6 +40,7 @@ pub struct Notifier(Arc<Signal>);
 struct Signal {
     /// Set from a wake-up until its delivery, and for good once the target has ended.
     raised: AtomicBool,
+    retired: AtomicBool,
     target: Target,
 }
 
@@ -58,6 +59,11 @@ impl Notifier {
         Wake::wake_by_ref(&self.0);
     }
 
+    /// Whether the target has ended, so that the notifier is not worth keeping.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.retired.load(Ordering::Acquire)
+    }
+
     pub(super) fn for_machine(id: MachineId, queue: Arc<WakeQueue>) -> Self {
         Self::new(Target::Machine { id, queue })
     }
@@ -68,7 +74,7 @@ impl Notifier {
     }
 
     fn new(target: Target) -> Self {
-        Self(Arc::new(Signal { raised: AtomicBool::new(false), target }))
+        Self(Arc::new(Signal { raised: false.into(), retired: false.into(), target }))
     }
 
     /// Whether a wake-up is due. Call it before the target runs: a later one is then a new event.
@@ -90,6 +96,7 @@ impl Notifier {
     /// Makes every clone do nothing from now on.
     pub(crate) fn retire(&self) {
         self.0.raised.store(true, Ordering::Release);
+        self.0.retired.store(true, Ordering::Release);
     }
 }
 

@@ -23,9 +23,15 @@ pub fn oneshot<T>(notifier: Notifier) -> (Promise<T>, Pending<T>) {
 enum State<T> {
     Waiting(Notifier),
     Settled(Result<T>),
+    /// The value is not wanted, but the work is. It now lives for as long as the promise.
+    Detached {
+        _work: Option<Work>,
+    },
     /// Taken, or no longer wanted.
     Over,
 }
+
+type Work = Arc<dyn Send + Sync + RefUnwindSafe>;
 
 /// The sending end of a [`oneshot`] channel.
 pub struct Promise<T>(Arc<Mutex<State<T>>>);
@@ -36,7 +42,7 @@ pub struct Promise<T>(Arc<Mutex<State<T>>>);
 pub struct Pending<T> {
     state: Arc<Mutex<State<T>>>,
     /// What will make the value. It is owned here, so that cancelling frees it at once.
-    pub(super) work: Option<Arc<dyn Send + Sync + RefUnwindSafe>>,
+    pub(super) work: Option<Work>,
 }
 
 impl<T> Promise<T> {
@@ -88,18 +94,31 @@ impl<T> Pending<T> {
         let mut state = lock(&self.state);
         match mem::replace(&mut *state, State::Over) {
             State::Settled(result) => result.map(Some),
-            State::Over => Err(Error::misuse("the pending value was taken already")),
+            State::Over | State::Detached { .. } => {
+                Err(Error::misuse("the pending value was taken already"))
+            }
             waiting @ State::Waiting(_) => {
                 *state = waiting;
                 Ok(None)
             }
         }
     }
+
+    /// Gives up the value but lets a blocking job run, which a drop would cancel if it had not
+    /// started. It suits cleaning up after an aborted request.
+    pub fn detach(mut self) {
+        let detached = State::Detached { _work: self.work.take() };
+        let _dropped_unlocked = mem::replace(&mut *lock(&self.state), detached);
+    }
 }
 
 impl<T> Drop for Pending<T> {
     fn drop(&mut self) {
-        let _dropped_unlocked = mem::replace(&mut *lock(&self.state), State::Over);
+        let mut state = lock(&self.state);
+        if !matches!(*state, State::Detached { .. }) {
+            let _dropped_unlocked = mem::replace(&mut *state, State::Over);
+            drop(state);
+        }
     }
 }
 

@@ -78,6 +78,12 @@ impl Core {
     }
 }
 
+impl Drop for Core {
+    fn drop(&mut self) {
+        self.notifiers.values().for_each(Notifier::retire);
+    }
+}
+
 /// A machine's view of its loop, lent for one event.
 pub struct Scope<'a> {
     pub(super) core: &'a mut Core,

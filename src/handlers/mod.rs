@@ -1,12 +1,12 @@
 //! Ready-made handlers. They use the public API alone.
 
-mod closure;
+pub(crate) mod closure;
 #[cfg(feature = "files")]
 mod files;
 #[cfg(feature = "router")]
 mod router;
 
-pub use closure::{BlockingFn, BlockingState, FromFn, blocking_fn, from_fn};
+pub use closure::{BlockingFn, BlockingState, FromFn};
 #[cfg(feature = "files")]
 pub use files::Files;
 #[cfg(feature = "router")]

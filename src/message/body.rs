@@ -4,6 +4,7 @@ use crate::transport::{FileRange, Payload};
 use crate::{Error, Result};
 use bytes::Bytes;
 use std::borrow::Cow;
+use std::fmt;
 use std::fs::File;
 use std::ops::{Bound, RangeBounds};
 use std::sync::Arc;
@@ -20,7 +21,7 @@ use std::sync::Arc;
 /// let file = Reply::new(200).with_body(Body::file(std::fs::File::open("report.pdf")?, ..)?);
 /// # Ok::<(), detent::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Body(pub(crate) Payload);
 
 impl Body {
@@ -78,6 +79,24 @@ impl Body {
     #[inline]
     pub fn as_bytes(&self) -> Option<&[u8]> {
         self.0.in_memory()
+    }
+
+    /// The text, unless it is in a file or is not UTF-8.
+    pub fn as_str(&self) -> Option<&str> {
+        str::from_utf8(self.as_bytes()?).ok()
+    }
+}
+
+impl fmt::Debug for Body {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const SHOWN: usize = 512;
+        match self.as_bytes() {
+            Some(bytes) if bytes.len() <= SHOWN => write!(f, "b\"{}\"", bytes.escape_ascii()),
+            Some(bytes) => {
+                write!(f, "b\"{}\".. ({} bytes)", bytes[..SHOWN].escape_ascii(), bytes.len())
+            }
+            None => write!(f, "({} bytes of a file)", self.len()),
+        }
     }
 }
 

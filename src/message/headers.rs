@@ -22,6 +22,8 @@ thread_local! {
 /// headers.append("X-Sum", "9")?;
 /// assert_eq!(headers.get("x-sum"), Some(&b"9"[..]));
 /// assert!(headers.append("Location", "/\r\nSet-Cookie: a=b").is_err());
+/// headers.remove("X-SUM");
+/// assert!(headers.is_empty());
 /// # Ok::<(), detent::Error>(())
 /// ```
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -92,6 +94,13 @@ impl Headers {
             let colon = line.iter().position(|byte| *byte == b':')?;
             Some((str::from_utf8(&line[..colon]).ok()?, line.get(colon + 2..line.len() - 1)?))
         })
+    }
+
+    /// Takes out every field with this name.
+    pub fn remove(&mut self, name: &str) {
+        if self.get(name).is_some() {
+            self.retain(|candidate, _| !candidate.eq_ignore_ascii_case(name));
+        }
     }
 
     /// Keeps only the fields for which `keep` is true.

@@ -3,6 +3,7 @@
 use super::{Body, Headers, syntax};
 use crate::{Error, Result};
 use std::cell::Cell;
+use std::fmt;
 
 /// A status, header fields and a body.
 ///
@@ -19,12 +20,11 @@ use std::cell::Cell;
 /// assert_eq!((reply.status(), reply.reason()), (201, "Created"));
 /// assert_eq!(reply.into_body().len(), 8);
 /// ```
-#[derive(Clone, Debug)]
-#[must_use = "a reply does nothing until it is sent"]
+#[derive(Clone)]
 pub struct Reply(Box<Parts>);
 
 /// Behind a pointer, since a builder moves the whole at each step.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 struct Parts {
     status: u16,
     headers: Headers,
@@ -32,7 +32,7 @@ struct Parts {
     rare: Option<Box<Rare>>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 struct Rare {
     reason: Option<String>,
     fault: Option<Error>,
@@ -46,12 +46,14 @@ thread_local! {
 impl Reply {
     /// A reply with this status, no fields and no body.
     #[inline]
+    #[must_use]
     pub fn new(status: u16) -> Self {
         Self(SPARE.try_with(Cell::take).ok().flatten().unwrap_or_default()).with_status(status)
     }
 
     /// 200, with a body of plain UTF-8 text.
     #[inline]
+    #[must_use]
     pub fn text(body: impl Into<Body>) -> Self {
         let mut reply = Self::new(200).with_body(body);
         reply.0.headers.append_valid("Content-Type", b"text/plain; charset=utf-8");
@@ -60,14 +62,20 @@ impl Reply {
 
     /// Replaces the status.
     #[inline]
+    #[must_use]
     pub fn with_status(mut self, status: u16) -> Self {
         self.0.status = status;
         self
     }
 
-    /// Adds a field, as [`Headers::append`] does.
+    /// Adds a field, as [`Headers::append`] does. A `Content-Type` replaces any earlier one, such as
+    /// that of [`text`](Self::text).
     #[inline]
+    #[must_use]
     pub fn with_header(mut self, name: &str, value: impl AsRef<[u8]>) -> Self {
+        if !self.0.headers.is_empty() && name.eq_ignore_ascii_case("content-type") {
+            self.0.headers.remove(name);
+        }
         if let Err(error) = self.0.headers.append(name, value) {
             self.remember(error);
         }
@@ -76,12 +84,14 @@ impl Reply {
 
     /// Replaces the body.
     #[inline]
+    #[must_use]
     pub fn with_body(mut self, body: impl Into<Body>) -> Self {
         self.0.body = body.into();
         self
     }
 
     /// Replaces the status's usual reason phrase. HTTP/2 has none.
+    #[must_use]
     pub fn with_reason(mut self, reason: impl Into<String>) -> Self {
         let reason = reason.into();
         if syntax::is_text(reason.as_bytes()) {
@@ -170,6 +180,17 @@ impl Reply {
     #[cold]
     fn remember(&mut self, fault: Error) {
         self.0.rare.get_or_insert_default().fault.get_or_insert(fault);
+    }
+}
+
+impl fmt::Debug for Reply {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut shown = f.debug_struct("Reply");
+        shown.field("status", &self.status()).field("headers", self.headers());
+        if let Err(fault) = self.check() {
+            shown.field("fault", &fault);
+        }
+        shown.field("body", self.body()).finish()
     }
 }
 

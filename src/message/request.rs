@@ -120,6 +120,14 @@ impl<'a> Request<'a> {
         self.query_pairs().find(|(candidate, _)| candidate == name).map(|(_, value)| value)
     }
 
+    /// [`query_value`](Self::query_value), parsed as a number or any other type.
+    ///
+    /// # Errors
+    /// With status 400 if there is a value and it does not parse.
+    pub fn parse_query<T: FromStr<Err: fmt::Display>>(&self, name: &str) -> Result<Option<T>> {
+        self.query_value(name).map(|value| parse(name, &value)).transpose()
+    }
+
     /// The version of HTTP.
     #[inline]
     pub fn version(&self) -> Version {
@@ -185,8 +193,7 @@ impl<'a> Request<'a> {
     /// mistake, and has no status.
     pub fn parse_param<T: FromStr<Err: fmt::Display>>(&self, name: &str) -> Result<T> {
         let unset = || Error::misuse(format!("the request has no parameter named {name:?}"));
-        let value = self.param(name).ok_or_else(unset)?;
-        value.parse().map_err(|cause| Error::http(400, format!("{name} is not valid: {cause}")))
+        parse(name, self.param(name).ok_or_else(unset)?)
     }
 
     /// Every parameter's name and value.
@@ -225,6 +232,10 @@ impl<'a> Request<'a> {
             params: self.params.into(),
         }
     }
+}
+
+fn parse<T: FromStr<Err: fmt::Display>>(name: &str, value: &str) -> Result<T> {
+    value.parse().map_err(|cause| Error::http(400, format!("{name} is not valid: {cause}")))
 }
 
 impl fmt::Debug for Request<'_> {

@@ -17,7 +17,7 @@ use std::time::SystemTime;
 /// no clock: you say what time it is. Every limit applies but that on the number of connections.
 ///
 /// ```
-/// use detent::{Config, Connection, Reply, Status, Time};
+/// use detent::{Config, Connection, Reply, ConnectionStatus, Time};
 /// use std::io::{Read, Write};
 /// use std::os::unix::net::UnixStream;
 /// use std::task::Waker;
@@ -30,7 +30,7 @@ use std::time::SystemTime;
 /// let mut handler = detent::from_fn(|_, _| Reply::text("hi"));
 /// let mut connection = Connection::new(ours, Config::new(), Time::ZERO)?;
 /// let status = connection.drive(&mut handler, Time::ZERO, SystemTime::now(), Waker::noop())?;
-/// assert_eq!(status, Status::Closed);
+/// assert_eq!(status, ConnectionStatus::Closed);
 /// drop(connection);
 ///
 /// let mut reply = String::new();
@@ -51,7 +51,7 @@ pub struct Connection<T, H: Handler> {
 /// When a [`Connection`] next needs a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Status {
+pub enum ConnectionStatus {
     /// When the stream is ready as asked, the waker is used, or the deadline comes. A deadline of
     /// the present means that it gave way with work left, and should be called again soon.
     #[non_exhaustive]
@@ -116,7 +116,7 @@ impl<T: Read + Write, H: Handler> Connection<T, H> {
     /// notifier is.
     ///
     /// # Errors
-    /// Once, in place of the first [`Status::Closed`], if the connection ended for a protocol
+    /// Once, in place of the first [`ConnectionStatus::Closed`], if the connection ended for a protocol
     /// error, a limit or a failure of the stream. Any error reply has been sent by then. Also if
     /// a handler broke off a reply whose end only a close would mark: reset the stream if you can.
     pub fn drive(
@@ -125,9 +125,9 @@ impl<T: Read + Write, H: Handler> Connection<T, H> {
         now: Time,
         system_time: SystemTime,
         waker: &Waker,
-    ) -> Result<Status> {
+    ) -> Result<ConnectionStatus> {
         if self.is_closed {
-            return Ok(Status::Closed);
+            return Ok(ConnectionStatus::Closed);
         }
         lock(&self.relay.0).clone_from(waker);
         let runtime = Runtime::Caller { waker: &Waker::from(Arc::clone(&self.relay)), system_time };
@@ -143,11 +143,11 @@ impl<T: Read + Write, H: Handler> Connection<T, H> {
                 self.is_closed = true;
                 let failure = self.site.first_failure.take();
                 let failure = failure.or_else(|| self.stream.is_aborted.then(broken_reply));
-                return failure.map_or(Ok(Status::Closed), Err);
+                return failure.map_or(Ok(ConnectionStatus::Closed), Err);
             }
         };
         let wire = self.session.wire();
-        Ok(Status::Waiting {
+        Ok(ConnectionStatus::Waiting {
             read: wire.is_none_or(|wire| wire.awaits_input()),
             write: wire.is_some_and(|wire| !wire.is_flushed()),
             deadline,
@@ -171,7 +171,7 @@ impl<T: Read + Write, H: Handler> Connection<T, H> {
     }
 
     /// The stream, and the bytes that were read from it and not used. Before
-    /// [`Status::Closed`], any request in hand and any unsent output are dropped.
+    /// [`ConnectionStatus::Closed`], any request in hand and any unsent output are dropped.
     pub fn into_parts(self) -> (T, Vec<u8>) {
         let unread = self.session.wire().map_or_else(Vec::new, |wire| wire.inbox.bytes().to_vec());
         (self.stream.inner, unread)

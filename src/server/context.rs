@@ -17,6 +17,8 @@ use std::time::{Duration, SystemTime};
 /// What the connections of one server on one loop share.
 pub(super) struct Site {
     pub config: Config,
+    /// The whole server's, of which `tally` is this loop's part.
+    pub counters: Counters,
     pub tally: Arc<Tally>,
     /// Bytes of collected bodies that unfinished requests hold.
     pub collected: Rc<Cell<usize>>,
@@ -33,6 +35,7 @@ impl Site {
     pub fn new(config: Config, counters: &Counters) -> Self {
         let origin = |scheme| Origin { scheme, authority: config.default_authority.clone() };
         Self {
+            counters: counters.clone(),
             tally: counters.add_loop(),
             collected: Rc::default(),
             abort_at: Cell::new(None),

@@ -1,5 +1,6 @@
 //! What a handler can do with a request.
 
+use super::Counters;
 use super::collect::{Collector, check_size};
 use super::context::Surroundings;
 use super::flow::Delivery;
@@ -53,7 +54,8 @@ pub struct Exchange<'a> {
 /// Reading the request's body.
 impl<'a> Exchange<'a> {
     /// What has arrived and is not yet consumed, which may be nothing. Asking is what makes the
-    /// body wanted: `100 Continue` goes out, and more input resumes the handler.
+    /// body wanted: more input resumes the handler, and `100 Continue` goes out unless this same
+    /// call refuses the request.
     ///
     /// What is left unconsumed is shown again with what follows it. At 64 KiB of that, the peer is
     /// paused.
@@ -268,6 +270,11 @@ impl Exchange<'_> {
     /// What the TLS handshake settled, if the connection has TLS.
     pub fn tls(&self) -> Option<&TlsInfo> {
         self.surroundings.io().tls()
+    }
+
+    /// The server's totals, over all its loops.
+    pub fn counters(&self) -> &Counters {
+        &self.surroundings.site().counters
     }
 
     /// A handle that resumes this request, and no later one, with

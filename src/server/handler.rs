@@ -80,6 +80,7 @@ pub enum Resume {
     /// The server is shutting down: finish soon. Each request is told once.
     Shutdown,
     /// The request is over, for this reason. This is the last call, nothing more can be read or
-    /// sent, and what it returns is dropped.
+    /// sent, and what it returns is dropped. An HTTP/1 peer that closes while nothing is being sent
+    /// is noticed after about 500 ms.
     Aborted(Error),
 }

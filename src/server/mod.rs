@@ -29,7 +29,7 @@ mod task;
 
 pub use builder::Server;
 pub use config::{Config, Versions};
-pub use connection::{Connection, Status};
+pub use connection::{Connection, ConnectionStatus};
 pub use counters::Counters;
 pub use exchange::Exchange;
 pub use handler::{Handler, Resume};

@@ -112,6 +112,15 @@ impl<S> Task<S> {
                 || (site.is_draining() && !progress.told_of_shutdown))
     }
 
+    /// Whether a peer that waits for `100 Continue` should get it now. A handler that only looked
+    /// at the body before it refused the request does not want it sent.
+    pub fn invites_body(&self) -> bool {
+        let Record { flow, progress, .. } = &self.record;
+        let is_refused =
+            !self.is_waiting() && flow.marks.status >= Some(300) && progress.bytes_received == 0;
+        progress.pulled && !flow.is_committed() && !is_refused
+    }
+
     pub fn set_trailers(&mut self, trailers: Headers) {
         self.record.extras.get_or_insert_default().trailers = Some(trailers);
     }

@@ -2,7 +2,9 @@
 
 use crate::support::{Echo, Httpbin, PATIENCE, pattern, read_reply, steps};
 use crate::{GET, SECOND, assert_mentions, observed};
-use detent::{Config, Connection, ErrorKind, Handler, Reply, Response, Status, Time, from_fn};
+use detent::{
+    Config, Connection, ConnectionStatus, ErrorKind, Handler, Reply, Response, Time, from_fn,
+};
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 use std::sync::{Arc, mpsc};
@@ -73,14 +75,14 @@ fn serve_with<H: Handler>(config: Config, handler: H, input: impl AsRef<[u8]>) -
 }
 
 impl<H: Handler> Caller<H> {
-    fn drive(&mut self) -> detent::Result<Status> {
+    fn drive(&mut self) -> detent::Result<ConnectionStatus> {
         self.connection.drive(&mut self.handler, self.now, SystemTime::UNIX_EPOCH, &self.waker)
     }
 
     /// Drives, and returns whether it waits to read, whether to write, and until which second.
     #[track_caller]
     fn wait(&mut self) -> (bool, bool, u64) {
-        let Status::Waiting { read, write, deadline, .. } = self.drive().unwrap() else {
+        let ConnectionStatus::Waiting { read, write, deadline, .. } = self.drive().unwrap() else {
             panic!("it closed");
         };
         (read, write, (deadline - Time::ZERO).as_secs())
@@ -88,7 +90,7 @@ impl<H: Handler> Caller<H> {
 
     /// Drives at each deadline until it is over.
     fn finish(&mut self) -> detent::Result<()> {
-        while let Status::Waiting { deadline, .. } = self.drive()? {
+        while let ConnectionStatus::Waiting { deadline, .. } = self.drive()? {
             self.now = deadline;
         }
         Ok(())
@@ -173,7 +175,7 @@ fn a_protocol_error_is_answered_then_returned_once_and_observed() {
     caller.stream().room = usize::MAX;
     assert_eq!(caller.drive().unwrap_err().kind(), ErrorKind::Protocol);
     assert!(caller.output().starts_with("HTTP/1.1 400 "));
-    assert_eq!(caller.drive().unwrap(), Status::Closed);
+    assert_eq!(caller.drive().unwrap(), ConnectionStatus::Closed);
     assert_eq!(errors.try_iter().count(), 1);
 }
 
@@ -195,7 +197,7 @@ fn limits_and_failures_of_the_stream_are_errors_that_name_the_cause() {
 fn a_peer_that_leaves_between_requests_is_no_error() {
     let mut caller = serve(Httpbin, GET);
     caller.stream().input_ended = true;
-    assert_eq!(caller.drive().unwrap(), Status::Closed);
+    assert_eq!(caller.drive().unwrap(), ConnectionStatus::Closed);
     assert_mentions(caller.output(), "200 OK");
 }
 
@@ -239,7 +241,7 @@ fn unread_bytes_come_back_with_the_stream_even_if_the_last_write_had_to_wait() {
     for (head, room) in [(GET, 999), (GET, 3), (CONNECT, 999), (CONNECT, 3)] {
         let mut caller = serve(hand_over(), format!("{head}abc"));
         caller.stream().room = room;
-        while caller.drive().unwrap() != Status::Closed {
+        while caller.drive().unwrap() != ConnectionStatus::Closed {
             caller.stream().room = room;
         }
         assert!(caller.output().ends_with("\r\n\r\n"));
@@ -256,7 +258,7 @@ fn with_a_half_close_it_lingers_before_closing() {
     assert_eq!(caller.wait(), (true, false, 5));
     assert!(caller.stream().output_ended);
     caller.stream().input_ended = true;
-    assert_eq!(caller.drive().unwrap(), Status::Closed);
+    assert_eq!(caller.drive().unwrap(), ConnectionStatus::Closed);
 }
 
 #[test]

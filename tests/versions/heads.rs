@@ -25,6 +25,37 @@ over_both! {
         assert_eq!(seen.whole().1, format!("{version} a.test ['1', '2'] Some(0)"));
     }
 
+    fn a_query_value_is_parsed_or_refused(version) {
+        let peer = Peer::of(version, from_fn(|request, _| {
+            Ok(Reply::text(format!("{:?}", request.parse_query::<i8>("n")?)))
+        }));
+        assert_eq!(peer.get("/?n=%2D7").whole(), (200, "Some(-7)"));
+        assert_eq!(peer.get("/?m=1").whole(), (200, "None"));
+        assert_eq!(peer.get("/?n=x").whole(), (400, "n is not valid: invalid digit found in string\n"));
+    }
+
+    fn a_content_type_replaces_the_earlier_one(version) {
+        let reply = || Reply::text("{}").with_header("content-TYPE", "application/json");
+        assert_eq!(
+            format!("{:?}", reply()),
+            r#"Reply { status: 200, headers: {"content-TYPE": "application/json"}, body: b"{}" }"#
+        );
+        let seen = Peer::of(version, from_fn(move |_, _| reply())).get("/");
+        assert_eq!(seen.field("content-type"), Some("application/json"));
+    }
+
+    fn a_refusal_after_a_look_at_the_body_does_not_invite_it(version) {
+        let peer = Peer::of(version, steps(
+            |_, exchange| {
+                assert!(exchange.body().is_empty());
+                detent::Error::http(401, "no").into()
+            },
+            |(), _, _| Response::done(),
+        ));
+        let seen = peer.open("PUT", "/", &[("expect", "100-continue")]).wait();
+        assert_eq!((seen.status, seen.interim.len()), (Some(401), 0));
+    }
+
     fn a_reply_has_its_fields_a_date_and_a_length(version) {
         let reply = || Reply::text("hi").with_header("Set-Cookie", "a").with_header("Set-Cookie", "b");
         let seen = Peer::of(version, from_fn(move |_, _| reply())).get("/");

@@ -3,7 +3,7 @@
 use crate::peer::{End, Peer};
 use crate::support::{Httpbin, steps};
 use crate::{INSTANT, SECOND, silent};
-use detent::{ErrorKind, Reply, Response, Resume, Time};
+use detent::{ErrorKind, Notifier, Reply, Response, Resume, Time};
 use std::cell::RefCell;
 use std::rc::Rc;
 
@@ -35,6 +35,31 @@ over_both! {
         let mut third = peer.ask("GET", "/", &[]);
         notifiers.borrow()[1].notify();
         assert_eq!((first.so_far().status, third.so_far().status), (None, None));
+        assert!(notifiers.borrow().iter().map(Notifier::is_cancelled).eq([false, true, false]));
+    }
+
+    fn a_detached_job_runs_after_an_abort_and_a_dropped_one_does_not(version) {
+        let (sender, ran) = std::sync::mpsc::channel();
+        let peer = Peer::of(version, steps(|_, _| Response::ok(()), move |(), _, exchange| {
+            let [dropped, detached] = ["dropped", "detached"].map(|name| {
+                let sender = sender.clone();
+                exchange.blocking(move || sender.send(name)).unwrap()
+            });
+            drop(dropped);
+            detached.detach();
+            Response::done()
+        }));
+        peer.ask("GET", "/", &[]).cancel();
+        peer.sim.advance(10 * SECOND);
+        assert!(ran.try_iter().eq(["detached"]));
+    }
+
+    fn a_handler_can_read_its_servers_counters(version) {
+        let peer = Peer::of(version, steps(
+            |_, exchange| exchange.send(Reply::text(exchange.counters().requests().to_string())).into(),
+            |(), _, _| Response::done(),
+        ));
+        assert_eq!([peer.get("/").whole(), peer.get("/").whole()], [(200, "1"), (200, "2")]);
     }
 
     fn blocking_work_resumes_its_request(version) {

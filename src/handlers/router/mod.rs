@@ -18,7 +18,7 @@ use std::rc::Rc;
 use table::{Rule, Table, Target};
 
 /// A handler that picks another by method and path, and lends its routes the application's state
-/// `S`. It needs the feature `router`.
+/// `S`. It needs the feature `router`. It is not `Send`: build it on the thread that runs it.
 ///
 /// ```
 /// use detent::handlers::Router;

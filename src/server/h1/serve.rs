@@ -225,14 +225,13 @@ impl<S> Http1<S> {
     }
 
     fn encode_interim(&mut self, serving: &mut Serving) {
-        let record = &mut self.task.record;
         let out = self.wire.outbox.buffer();
         let start = out.len();
-        if serving.expects_continue && record.progress.pulled && !record.flow.is_committed() {
+        if serving.expects_continue && self.task.invites_body() {
             serving.expects_continue = false;
             out.extend_from_slice(encode::CONTINUE);
         }
-        for reply in record.flow.interim.drain(..) {
+        for reply in self.task.record.flow.interim.drain(..) {
             encode::status_line(out, &reply);
             encode::fields(out, reply.headers(), Framing::UntilClose, Persistence::Implied);
         }

@@ -224,11 +224,11 @@ impl<S> Stream<S> {
 
     /// Hands on what the handler's call staged.
     fn after_call(&mut self, is_congested: bool, cx: &Context<'_>) -> Result<()> {
-        let record = &mut self.task.record;
-        if self.expects_continue && record.progress.pulled && !record.flow.is_committed() {
+        if self.expects_continue && self.task.invites_body() {
             self.expects_continue = false;
             self.outflow.send_interim(&Reply::new(100))?;
         }
+        let record = &mut self.task.record;
         // No window holds a head back, so these would pile up for a peer that is not reading.
         for reply in record.flow.interim.drain(..).filter(|_| !is_congested) {
             self.outflow.send_interim(&reply)?;

@@ -3,7 +3,7 @@
 use super::frames::*;
 use crate::support::{Httpbin, text};
 use detent::sim::Sim;
-use detent::{Config, Connection, Status, Time, Versions};
+use detent::{Config, Connection, ConnectionStatus, Time, Versions};
 use std::io::{Read, Write};
 use std::os::unix::net::UnixStream;
 use std::task::Waker;
@@ -64,16 +64,16 @@ fn a_connection_serves_http2_on_the_callers_clock() {
     let drive = |connection: &mut Connection<_, _>, now| {
         connection.drive(&mut Httpbin, now, SystemTime::UNIX_EPOCH, Waker::noop()).unwrap()
     };
-    let Status::Waiting { read: true, write: false, deadline, .. } =
+    let ConnectionStatus::Waiting { read: true, write: false, deadline, .. } =
         drive(&mut connection, Time::ZERO)
     else {
         panic!("it should wait for input or the handler's deadline");
     };
     assert_eq!(deadline, Time::ZERO + crate::SECOND);
     connection.shutdown(Time::ZERO);
-    assert_ne!(drive(&mut connection, deadline), Status::Closed);
+    assert_ne!(drive(&mut connection, deadline), ConnectionStatus::Closed);
     // One refused stream is no failure of the connection.
-    assert_eq!(drive(&mut connection, deadline + crate::SECOND), Status::Closed);
+    assert_eq!(drive(&mut connection, deadline + crate::SECOND), ConnectionStatus::Closed);
 
     drop(connection);
     let mut output = Vec::new();
