@@ -44,6 +44,8 @@ pub(super) struct Leftover {
     pub wire: Wire,
     /// The peer may still be sending.
     pub linger: bool,
+    /// Until then the peer may still be reading, so its silence does not end the lingering.
+    pub delivered_by: Time,
 }
 
 impl<S> Session<S> {
@@ -113,8 +115,8 @@ impl<S> Session<S> {
                 *self = Self::Http2(http2);
                 next
             }
-            ControlFlow::Break(Leftover { wire, linger }) => {
-                let mut closing = Box::new(Http1::closing(wire, linger, cx.now));
+            ControlFlow::Break(Leftover { wire, linger, delivered_by }) => {
+                let mut closing = Box::new(Http1::closing(wire, linger, delivered_by, cx.now));
                 let next = match closing.drive(handler, cx) {
                     Verdict::Waiting { deadline } => Next::Wait(deadline),
                     Verdict::Unfinished => Next::Again,

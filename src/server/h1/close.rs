@@ -27,9 +27,9 @@ pub(super) enum Close {
 
 impl<S> Http1<S> {
     /// A driver that only flushes and closes `wire`.
-    pub fn closing(wire: Wire, linger: bool, now: Time) -> Self {
+    pub fn closing(wire: Wire, linger: bool, delivered_by: Time, now: Time) -> Self {
         let phase = Phase::Flushing(if linger { Close::Linger } else { Close::AtOnce });
-        Self { wire, phase, output_moved: now, ..Self::new() }
+        Self { wire, phase, output_moved: now, delivered_by, ..Self::new() }
     }
 
     pub(super) fn flush_and_close(&mut self, close: Close, cx: &mut Context<'_>) -> Result<Step> {

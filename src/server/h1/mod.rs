@@ -39,6 +39,8 @@ pub(super) struct Http1<S> {
     task: Task<S>,
     /// When output last moved, or began to be pending.
     output_moved: Time,
+    /// After HTTP/2: until when silence does not end the lingering.
+    delivered_by: Time,
     link: LinkState,
     calls_left: u32,
 }
@@ -100,6 +102,7 @@ impl<S> Http1<S> {
             body: BodyReader::new(Framing::Length(0)),
             task: Task::new(),
             output_moved: Time::ZERO,
+            delivered_by: Time::ZERO,
             link: LinkState::Up,
             calls_left: 0,
         }

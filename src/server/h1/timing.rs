@@ -54,7 +54,11 @@ impl<S> Http1<S> {
                 } else {
                     config.linger_silence
                 };
-                Some((last_input + silence).min(since + config.linger_timeout))
+                Some(
+                    (last_input + silence)
+                        .max(self.delivered_by)
+                        .min(since + config.linger_timeout),
+                )
             }
             _ => None,
         }

@@ -17,6 +17,7 @@ use crate::{Error, ErrorKind, Result};
 use resets::ResetBudget;
 use std::mem;
 use std::ops::ControlFlow;
+use std::time::Duration;
 use stream::{Fate, Stream};
 
 pub(super) const AVAILABLE: bool = true;
@@ -26,6 +27,8 @@ const ROUNDS_PER_TURN: u32 = 16;
 const STEPS_PER_TURN: u32 = 256;
 /// Room for this many streams is kept while there are none.
 const KEPT_STREAMS: usize = 16;
+/// A close waits for a peer that reads this many bytes a second.
+const SLOW_READER_RATE: u32 = 16 * 1024;
 
 pub(super) struct Http2<S> {
     wire: Wire,
@@ -39,6 +42,9 @@ pub(super) struct Http2<S> {
     head_since: Option<Time>,
     /// When output last moved, or began to be pending.
     output_moved: Time,
+    /// When a slow reader will have had all that the kernel took. Until then it may send a window
+    /// update, which a closed socket would answer with a reset that destroys the rest.
+    delivered_by: Time,
     resets: ResetBudget,
     has_hung_up: bool,
     steps_left: u32,
@@ -90,6 +96,7 @@ impl<S> Http2<S> {
             head_since: watch.is_within_head().then_some(cx.now),
             watch,
             output_moved: cx.now,
+            delivered_by: cx.now,
             resets: ResetBudget::new(cx.now),
             has_hung_up: false,
             steps_left: 0,
@@ -125,7 +132,8 @@ impl<S> Http2<S> {
                 }
             };
             if let Some(linger) = self.ending() {
-                return ControlFlow::Break(Leftover { wire: mem::take(&mut self.wire), linger });
+                let (wire, delivered_by) = (mem::take(&mut self.wire), self.delivered_by);
+                return ControlFlow::Break(Leftover { wire, linger, delivered_by });
             }
             if matches!(cause, Cause::Evict)
                 && cx.site.tally.requests.get() == requests_before
@@ -160,9 +168,7 @@ impl<S> Http2<S> {
                 break;
             }
         }
-        if self.wire.flush(cx.io)? {
-            self.output_moved = cx.now;
-        }
+        self.flush(cx)?;
         let has_room = self.wire.outbox.len() < cx.site.config.max_output_bytes as u64;
         let has_more = self.steps_left == 0
             || self.wants_to_read()
@@ -186,6 +192,19 @@ impl<S> Http2<S> {
         let head_ended = self.watch.feed(self.wire.inbox.bytes());
         let since = self.head_since.filter(|_| !head_ended).unwrap_or(cx.now);
         self.head_since = self.watch.is_within_head().then_some(since);
+        Ok(())
+    }
+
+    fn flush(&mut self, cx: &mut Context<'_>) -> Result<()> {
+        let queued = self.wire.outbox.len();
+        if self.wire.flush(cx.io)? {
+            self.output_moved = cx.now;
+        }
+        if matches!(self.activity, Activity::Busy) && self.wire.outbox.len() < queued {
+            let time = Duration::from_secs(queued - self.wire.outbox.len()) / SLOW_READER_RATE;
+            self.delivered_by =
+                (self.delivered_by.max(cx.now) + time).min(cx.now + cx.site.config.linger_timeout);
+        }
         Ok(())
     }
 

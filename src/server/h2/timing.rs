@@ -76,7 +76,7 @@ impl<S> Http2<S> {
                 self.abort_streams(handler, &error, cx);
                 self.close(Farewell::Routine, self.head_since.is_some());
             }
-            Some((_, Limit::Idle)) => self.close(Farewell::Routine, false),
+            Some((_, Limit::Idle)) => self.close(Farewell::Routine, self.delivered_by > cx.now),
             Some((_, Limit::Draining)) => self.close(Farewell::Routine, true),
             None => return Ok(false),
         }

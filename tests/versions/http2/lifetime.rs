@@ -150,3 +150,24 @@ fn a_broken_frame_ends_the_connection_with_its_cause() {
     assert_eq!(heard.goaway(), Some((1, PROTOCOL_ERROR)));
     assert!(aborts.borrow().iter().map(detent::Error::kind).eq([ErrorKind::Protocol]));
 }
+
+#[test]
+fn a_close_waits_for_a_peer_that_may_still_be_reading() {
+    for shuts_down in [true, false] {
+        let sim = Sim::new();
+        let server = sim.serve_with(Config::new().idle_timeout(SECOND), Httpbin);
+        let mut socket = connect(&server);
+        socket.send(ask(1, "/bytes/60000"));
+        sim.settle();
+        if shuts_down {
+            server.shutdown_handle().request();
+        }
+        sim.advance(3 * SECOND);
+        socket.send(grant(0, 1000));
+        sim.settle();
+        assert!(!socket.is_reset());
+        assert_eq!(Heard::on(&mut socket).body(1).unwrap().len(), 60_000);
+        sim.advance(5 * SECOND);
+        assert_eq!(server.counters().open(), 0);
+    }
+}
