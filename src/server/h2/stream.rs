@@ -21,6 +21,8 @@ pub(super) struct Stream<S> {
     expects_continue: bool,
     /// The body failed, so what is left of it is of no use.
     input_failed: bool,
+    /// Bad input ended its handler, which frees its place as cheaply as a reset does.
+    is_abandoned: bool,
     /// How much output had been written when it last moved or began to be pending, and when.
     output_moved: (u64, Time),
     /// Present once the request is over, and the rest of its body is discarded.
@@ -38,7 +40,7 @@ struct Discard {
 pub(super) enum Fate {
     Waiting,
     Over,
-    /// The peer had it reset before its reply was complete.
+    /// The peer had it reset, or made it fail, before its reply was complete.
     Reset,
 }
 
@@ -58,6 +60,7 @@ impl<S> Stream<S> {
             outflow,
             expects_continue: false,
             input_failed: false,
+            is_abandoned: false,
             output_moved: (0, cx.now),
             discard: None,
             deadline: None,
@@ -144,10 +147,11 @@ impl<S> Stream<S> {
             self.abort(handler, error, cx);
             return Fate::Reset;
         }
-        self.step(is_congested, handler, cx).unwrap_or_else(|error| {
+        let fate = self.step(is_congested, handler, cx).unwrap_or_else(|error| {
             self.break_off(handler, error, cx);
             Fate::Over
-        })
+        });
+        if fate == Fate::Over && self.is_abandoned { Fate::Reset } else { fate }
     }
 
     /// An error means that nothing more can be sent on the stream.
@@ -165,6 +169,7 @@ impl<S> Stream<S> {
             return Err(error);
         }
         if let Err(error) = self.receive(cx) {
+            self.is_abandoned = self.task.is_waiting();
             error.status().ok_or_else(|| error.clone())?;
             self.fail_request(handler, error, cx);
         }

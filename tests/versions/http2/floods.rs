@@ -126,3 +126,20 @@ fn whatever_frames_come_every_request_ends_once_and_nothing_leaks() {
         assert_eq!((sim.machines(), sim.deadlines()), (0, 0));
     });
 }
+
+#[test]
+fn streams_that_are_ended_by_bad_trailers_count_as_resets() {
+    for value in [" padded", "longer than the limit"] {
+        let sim = Sim::new();
+        let server = sim.serve_with(Config::new().max_trailer_bytes(20), silent(true).0);
+        let mut socket = connect(&server);
+        for id in ids(400) {
+            socket.send(request(id, 0, "/", &[]));
+            sim.settle();
+            socket.send(head(id, END_STREAM, &[("x", value)]));
+            sim.settle();
+        }
+        assert_eq!(Heard::on(&mut socket).goaway().map(|(_, code)| code), Some(ENHANCE_YOUR_CALM));
+        assert_eq!(server.counters().requests(), 257);
+    }
+}
