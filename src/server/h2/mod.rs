@@ -159,7 +159,10 @@ impl<S> Http2<S> {
         handler: &mut H,
         cx: &mut Context<'_>,
     ) -> Result<bool> {
-        if self.wants_to_read() {
+        if self.is_input_paused() {
+            // The wait until now was not the peer's doing.
+            self.head_since = self.head_since.and(Some(cx.now));
+        } else if self.wire.may_read() {
             self.read(cx)?;
         }
         loop {
@@ -182,9 +185,13 @@ impl<S> Http2<S> {
         Ok(has_more || has_acted)
     }
 
-    /// h2 leaves input in the inbox only while it cannot answer it.
     fn wants_to_read(&self) -> bool {
-        self.wire.may_read() && self.wire.inbox.is_empty()
+        self.wire.may_read() && !self.is_input_paused()
+    }
+
+    /// h2 leaves input in the inbox only while it cannot answer it.
+    fn is_input_paused(&self) -> bool {
+        !self.wire.inbox.is_empty()
     }
 
     fn read(&mut self, cx: &mut Context<'_>) -> Result<()> {
@@ -303,7 +310,8 @@ impl<S> Http2<S> {
             let message = "the peer closed the connection before the reply was complete";
             return Err(Error::new(ErrorKind::Disconnected, message));
         }
-        if !self.wire.input_ended() || !self.wire.inbox.is_empty() {
+        // While h2 cannot write, the end of a body may wait in its own buffer.
+        if !self.wire.input_ended() || !self.wire.inbox.is_empty() || self.framer.is_congested() {
             return Ok(false);
         }
         let mut has_acted = false;

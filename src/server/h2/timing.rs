@@ -31,8 +31,8 @@ impl<S> Http2<S> {
     fn first_limit(&self, site: &Site) -> Option<(Time, Limit)> {
         let config = &site.config;
         let head = |since| (since + config.head_timeout, Limit::Head);
-        // While input waits in the inbox, it is not the peer that is slow.
-        let arriving = self.head_since.filter(|_| self.wire.inbox.is_empty()).map(head);
+        // While input is paused, it is not the peer that is slow.
+        let arriving = self.head_since.filter(|_| !self.is_input_paused()).map(head);
         let waiting = match (self.phase, self.activity) {
             (Phase::Closing { .. }, _) => return None,
             _ if self.framer.is_over() => return None,

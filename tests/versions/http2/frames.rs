@@ -1,6 +1,6 @@
 //! Frames written by hand, for what a real client would not send.
 
-use detent::sim::{SimServer, SimSocket};
+use detent::sim::{Sim, SimServer, SimSocket};
 
 pub const PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 
@@ -64,6 +64,14 @@ pub fn connect(server: &SimServer) -> SimSocket {
     socket.send(opening());
     assert_eq!(Heard::on(&mut socket).0[0].kind, SETTINGS);
     socket.send(frame(SETTINGS, ACK, 0, &[]));
+    socket
+}
+
+/// A connection that is behind with its output, which is a megabyte on stream 1.
+pub fn congested(sim: &Sim, server: &SimServer) -> SimSocket {
+    let mut socket = connect(server);
+    socket.send([grant(0, 1 << 30), ask(1, "/bytes/1000000"), grant(1, 1 << 30)].concat());
+    sim.settle();
     socket
 }
 

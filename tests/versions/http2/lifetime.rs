@@ -171,3 +171,30 @@ fn a_close_waits_for_a_peer_that_may_still_be_reading() {
         assert_eq!(server.counters().open(), 0);
     }
 }
+
+#[test]
+fn a_head_is_not_timed_while_the_server_does_not_read() {
+    let sim = Sim::new();
+    let mut socket = congested(&sim, &sim.serve(Httpbin));
+    // h2 takes nothing more until it can answer the PING.
+    for piece in
+        [&frame(PING, 0, 0, &[0; 8])[..]].into_iter().chain(ask(3, "/status/200").chunks(20))
+    {
+        socket.send(piece);
+        sim.settle();
+    }
+    sim.advance(40 * SECOND);
+    let heard = Heard::on(&mut socket);
+    assert_eq!([1, 3].map(|stream| heard.body(stream).is_some()), [true, true]);
+}
+
+#[test]
+fn a_body_that_waits_behind_a_ping_is_not_cut_by_the_end_of_input() {
+    let sim = Sim::new();
+    let mut socket = congested(&sim, &sim.serve(Httpbin));
+    let body = frame(DATA, END_STREAM, 3, b"abc");
+    socket.send([request(3, 0, "/", &[]), frame(PING, 0, 0, &[0; 8]), body].concat());
+    socket.close_output();
+    sim.settle();
+    assert_eq!(Heard::on(&mut socket).body(3).unwrap(), "abc");
+}
