@@ -30,6 +30,7 @@ pub struct Settings {
 pub struct Framer {
     stage: Stage,
     pipe: Pipe,
+    max_streams: u32,
 }
 
 enum Stage {
@@ -59,6 +60,7 @@ impl Framer {
             wire: Wire::default(),
             max_output_bytes: settings.max_output_bytes as u64,
             is_congested: false,
+            streams_since_write: 0,
         })));
         let Settings { sizes, max_streams, .. } = *settings;
         let window = settings.stream_window_bytes.min(MAX_WINDOW);
@@ -76,7 +78,7 @@ impl Framer {
             // h2 then forgets reset streams by their number alone, and its clock decides nothing.
             .reset_stream_duration(Duration::MAX)
             .handshake(pipe.clone());
-        Self { stage: Stage::Handshake(Box::new(handshake)), pipe }
+        Self { stage: Stage::Handshake(Box::new(handshake)), pipe, max_streams }
     }
 
     /// Reads the frames in the inbox, writes what fits to the outbox, and gives the next new stream.
@@ -103,6 +105,7 @@ impl Framer {
             },
             Stage::Open(connection) => match connection.poll_accept(cx) {
                 Poll::Ready(Some(Ok((request, respond)))) => {
+                    self.pipe.0.borrow_mut().streams_since_write += 1;
                     let (parts, body) = request.into_parts();
                     let head = RawHead {
                         parts,
@@ -125,6 +128,12 @@ impl Framer {
     /// Whether the last poll stopped for want of room in the outbox.
     pub fn is_congested(&self) -> bool {
         self.pipe.0.borrow().is_congested
+    }
+
+    /// Whether it should be given no input until it can write. h2 keeps a stream that is reset with
+    /// its reply still queued, and no longer counts it, so those could pile up.
+    pub fn is_backlogged(&self) -> bool {
+        self.is_congested() && self.pipe.0.borrow().streams_since_write > self.max_streams
     }
 
     pub fn is_over(&self) -> bool {

@@ -18,6 +18,8 @@ pub(super) struct Buffers {
     pub max_output_bytes: u64,
     /// h2 had output for which there was no room.
     pub is_congested: bool,
+    /// How many streams h2 has given since it last wrote.
+    pub streams_since_write: u32,
 }
 
 impl AsyncRead for Pipe {
@@ -50,6 +52,7 @@ impl AsyncWrite for Pipe {
             buffers.is_congested = true;
             return Poll::Pending;
         }
+        buffers.streams_since_write = 0;
         buffers.wire.outbox.buffer().extend_from_slice(bytes);
         Poll::Ready(Ok(bytes.len()))
     }

@@ -191,7 +191,7 @@ impl<S> Http2<S> {
 
     /// h2 leaves input in the inbox only while it cannot answer it.
     fn is_input_paused(&self) -> bool {
-        !self.wire.inbox.is_empty()
+        !self.wire.inbox.is_empty() || self.framer.is_backlogged()
     }
 
     fn read(&mut self, cx: &mut Context<'_>) -> Result<()> {

@@ -143,3 +143,18 @@ fn streams_that_are_ended_by_bad_trailers_count_as_resets() {
         assert_eq!(server.counters().requests(), 257);
     }
 }
+
+#[test]
+fn answered_streams_that_are_reset_unread_do_not_pile_up() {
+    let sim = Sim::new();
+    let server = sim.serve(Httpbin);
+    let mut socket = congested(&sim, &server);
+    for id in ids(1000).skip(1) {
+        socket.send(ask(id, "/status/204"));
+        sim.settle();
+        socket.send(cancel(id));
+    }
+    assert_eq!(server.counters().requests(), 1 + 129);
+    sim.advance(60 * SECOND);
+    assert!(socket.is_reset());
+}
