@@ -13,6 +13,7 @@ use std::mem;
 use std::pin::Pin;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
@@ -31,6 +32,7 @@ pub struct Framer {
     stage: Stage,
     pipe: Pipe,
     max_streams: u32,
+    sent: Arc<AtomicU64>,
 }
 
 enum Stage {
@@ -78,7 +80,12 @@ impl Framer {
             // h2 then forgets reset streams by their number alone, and its clock decides nothing.
             .reset_stream_duration(Duration::MAX)
             .handshake(pipe.clone());
-        Self { stage: Stage::Handshake(Box::new(handshake)), pipe, max_streams }
+        Self {
+            stage: Stage::Handshake(Box::new(handshake)),
+            pipe,
+            max_streams,
+            sent: Arc::default(),
+        }
     }
 
     /// Reads the frames in the inbox, writes what fits to the outbox, and gives the next new stream.
@@ -112,7 +119,7 @@ impl Framer {
                         has_no_body: body.is_end_stream(),
                         stream_id: respond.stream_id().as_u32(),
                     };
-                    let signal = Arc::new(Signal::default());
+                    let signal = Arc::new(Signal::new(Arc::clone(&self.sent)));
                     let waker = Waker::from(Arc::clone(&signal));
                     let inflow = Inflow::new(body, head.has_no_body, waker.clone());
                     Polled::Stream(head, inflow, Outflow::new(respond, signal, waker))
@@ -134,6 +141,11 @@ impl Framer {
     /// its reply still queued, and no longer counts it, so those could pile up.
     pub fn is_backlogged(&self) -> bool {
         self.is_congested() && self.pipe.0.borrow().streams_since_write > self.max_streams
+    }
+
+    /// How many bytes of bodies have been written.
+    pub fn sent(&self) -> u64 {
+        self.sent.load(Relaxed)
     }
 
     pub fn is_over(&self) -> bool {

@@ -1,10 +1,13 @@
-//! Says when a head is part-way through arriving, so that it can be timed. h2 does not.
+//! Says when a head is part-way through arriving, so that it can be timed, and how much the peer
+//! has let the connection send. h2 says neither.
 
 const PREFACE_LENGTH: usize = 24;
 const FRAME_HEADER_LENGTH: usize = 9;
 const HEADERS: u8 = 1;
+const WINDOW_UPDATE: u8 = 8;
 const CONTINUATION: u8 = 9;
 const END_HEADERS: u8 = 4;
+const FIRST_WINDOW: u64 = 65_535;
 
 /// It only steps over frames by their lengths. Checking and reading them is left to h2.
 pub struct HeadWatch {
@@ -15,6 +18,9 @@ pub struct HeadWatch {
     is_open: bool,
     /// The current payload is the last of a head.
     is_closing: bool,
+    /// What has come of the current payload, if that widens the connection's window.
+    increment: Option<u32>,
+    granted: u64,
 }
 
 impl HeadWatch {
@@ -25,6 +31,8 @@ impl HeadWatch {
             payload_left: PREFACE_LENGTH,
             is_open: false,
             is_closing: false,
+            increment: None,
+            granted: FIRST_WINDOW,
         }
     }
 
@@ -34,6 +42,14 @@ impl HeadWatch {
         loop {
             let skipped = self.payload_left.min(input.len());
             self.payload_left -= skipped;
+            if let Some(increment) = &mut self.increment {
+                *increment = input[..skipped]
+                    .iter()
+                    .fold(*increment, |sum, byte| sum << 8 | u32::from(*byte));
+            }
+            if let Some(increment) = self.increment.take_if(|_| self.payload_left == 0) {
+                self.granted = self.granted.saturating_add((increment & i32::MAX as u32).into());
+            }
             input = &input[skipped..];
             any_ended |= self.payload_left == 0 && std::mem::take(&mut self.is_closing);
 
@@ -44,7 +60,8 @@ impl HeadWatch {
             if self.header_filled < FRAME_HEADER_LENGTH {
                 return any_ended;
             }
-            let [high, middle, low, kind, flags, ..] = self.header;
+            let [high, middle, low, kind, flags, stream @ ..] = self.header;
+            self.increment = (kind == WINDOW_UPDATE && stream == [0; 4]).then_some(0);
             self.header_filled = 0;
             self.payload_left = u32::from_be_bytes([0, high, middle, low]) as usize;
             if matches!(kind, HEADERS | CONTINUATION) {
@@ -52,6 +69,11 @@ impl HeadWatch {
                 self.is_open = !self.is_closing;
             }
         }
+    }
+
+    /// How many bytes of bodies the connection's window has allowed, from its start.
+    pub fn granted(&self) -> u64 {
+        self.granted
     }
 
     /// Part of a frame's header counts, since it may be that of a head.

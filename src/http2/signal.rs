@@ -2,18 +2,23 @@
 
 use bytes::{Buf, Bytes};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::task::Wake;
 
 /// Only one thread touches it. It is atomic because a waker has to be.
-#[derive(Default)]
 pub(super) struct Signal {
     is_raised: AtomicBool,
     /// Bytes that h2 was given and has not yet written.
     in_flight: AtomicUsize,
+    /// Bytes that h2 has written, of all the connection's bodies.
+    total_sent: Arc<AtomicU64>,
 }
 
 impl Signal {
+    pub fn new(total_sent: Arc<AtomicU64>) -> Self {
+        Self { is_raised: false.into(), in_flight: 0.into(), total_sent }
+    }
+
     pub fn raise(&self) {
         self.is_raised.store(true, Relaxed);
     }
@@ -64,6 +69,7 @@ impl Buf for Piece {
     fn advance(&mut self, count: usize) {
         self.bytes.advance(count);
         self.signal.in_flight.store(self.bytes.len(), Relaxed);
+        self.signal.total_sent.fetch_add(count as u64, Relaxed);
         self.signal.raise();
     }
 }

@@ -42,6 +42,8 @@ pub(super) struct Http2<S> {
     head_since: Option<Time>,
     /// When output last moved, or began to be pending.
     output_moved: Time,
+    /// How much of all bodies had been written when one last moved, and when.
+    bodies_moved: (u64, Time),
     /// When a slow reader will have had all that the kernel took. Until then it may send a window
     /// update, which a closed socket would answer with a reset that destroys the rest.
     delivered_by: Time,
@@ -96,6 +98,7 @@ impl<S> Http2<S> {
             head_since: watch.is_within_head().then_some(cx.now),
             watch,
             output_moved: cx.now,
+            bodies_moved: (0, cx.now),
             delivered_by: cx.now,
             resets: ResetBudget::new(cx.now),
             has_hung_up: false,
@@ -268,12 +271,20 @@ impl<S> Http2<S> {
         cx: &mut Context<'_>,
     ) -> bool {
         let is_congested = self.framer.is_congested();
+        let sent = self.framer.sent();
+        if sent > self.bodies_moved.0 {
+            self.bodies_moved = (sent, cx.now);
+        }
+        let is_window_spent = sent >= self.watch.granted();
         let (mut steps, mut resets) = (0, 0);
         self.streams.retain_mut(|stream| {
             if !stream.is_due(cx) {
                 return true;
             }
             steps += 1;
+            if is_window_spent {
+                stream.excuse_until(self.bodies_moved.1);
+            }
             let fate = stream.advance(is_congested, handler, cx);
             resets += u32::from(fate == Fate::Reset);
             fate == Fate::Waiting

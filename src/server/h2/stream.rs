@@ -131,6 +131,11 @@ impl<S> Stream<S> {
         !self.outflow.is_complete()
     }
 
+    /// Its output has only been waiting its turn, behind others that last moved at `time`.
+    pub fn excuse_until(&mut self, time: Time) {
+        self.output_moved.1 = self.output_moved.1.max(time);
+    }
+
     /// `is_congested` says that the connection as a whole is behind with its output.
     pub fn advance<H: Handler<State = S>>(
         &mut self,

@@ -143,3 +143,33 @@ fn an_unwanted_body_is_read_out_if_it_is_short_and_stopped_if_not() {
     let heard = Heard::on(&mut socket);
     assert_eq!([heard.reset(1), heard.reset(5)], [None, Some(NO_ERROR)]);
 }
+
+#[test]
+fn a_stream_that_waits_its_turn_at_the_connections_window_is_not_stalled() {
+    let sim = Sim::new();
+    let mut socket = connect(&sim.serve(Httpbin));
+    let streams = [1, 3, 5, 7, 9];
+    streams.iter().for_each(|id| socket.send(ask(*id, "/bytes/60000")));
+    let mut output = Vec::new();
+    for _ in 0..8 {
+        output.extend(socket.receive(usize::MAX));
+        sim.advance(59 * SECOND);
+        for byte in grant(0, 30_000) {
+            socket.send([byte]);
+            sim.settle();
+        }
+    }
+    let heard = Heard::parse(&[output, socket.receive(usize::MAX)].concat());
+    assert_eq!(streams.map(|id| heard.body(id).map(|body| body.len())), [Some(60_000); 5]);
+}
+
+#[test]
+fn a_stream_whose_own_window_stays_shut_is_cut_though_others_move() {
+    let sim = Sim::new();
+    let mut socket = connect(&sim.serve(Httpbin));
+    socket.send([grant(0, 1 << 20), ask(1, "/bytes/100000"), ask(3, "/delay/30000")].concat());
+    Heard::on(&mut socket);
+    sim.advance(60 * SECOND);
+    let heard = Heard::on(&mut socket);
+    assert_eq!((heard.reset(1), heard.body(3)), (Some(CANCEL), Some("done".into())));
+}
