@@ -6,6 +6,7 @@ use super::{Inflow, Outflow, RawHead, failure};
 use crate::Result;
 use crate::message::SizeLimits;
 use crate::transport::Wire;
+use crate::transport::spare::READ_SIZE;
 use h2::Reason;
 use h2::server::{Builder, Connection, Handshake};
 use std::cell::RefCell;
@@ -20,6 +21,9 @@ use std::time::Duration;
 const MAX_WINDOW: u32 = i32::MAX as u32;
 /// What HPACK adds to each field when it sizes a list (RFC 9113 §6.5.2).
 const FIELD_OVERHEAD: usize = 32;
+/// h2 charges up to 256 bytes for each small DATA frame that it holds. They are taken from it after
+/// every read, so this only has to cover a read full of them.
+const DATA_FRAME_BUDGET: usize = 64 * READ_SIZE;
 
 pub struct Settings {
     pub sizes: SizeLimits,
@@ -76,6 +80,7 @@ impl Framer {
             .initial_window_size(window)
             // Room for every stream's window, so that a stalled one takes nothing from the others.
             .initial_connection_window_size(window.saturating_mul(max_streams).min(MAX_WINDOW))
+            .data_frame_budget(DATA_FRAME_BUDGET)
             .enable_connect_protocol()
             // h2 then forgets reset streams by their number alone, and its clock decides nothing.
             .reset_stream_duration(Duration::MAX)

@@ -173,3 +173,11 @@ fn a_stream_whose_own_window_stays_shut_is_cut_though_others_move() {
     let heard = Heard::on(&mut socket);
     assert_eq!((heard.reset(1), heard.body(3)), (Some(CANCEL), Some("done".into())));
 }
+
+#[test]
+fn a_burst_of_small_frames_is_served_however_few_streams_are_allowed() {
+    let mut socket = connect(&Sim::new().serve_with(Config::new().max_streams(1), Httpbin));
+    let body = [frame(DATA, 0, 1, b"x").repeat(20_000), frame(DATA, END_STREAM, 1, b"")].concat();
+    socket.send([request(1, 0, "/", &[]), body].concat());
+    assert_eq!(Heard::on(&mut socket).body(1).map(|body| body.len()), Some(20_000));
+}
