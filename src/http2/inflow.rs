@@ -47,6 +47,9 @@ impl Inflow {
         }
         let Poll::Ready(trailers) = self.stream.poll_trailers(&mut cx) else { return Ok(None) };
         self.has_arrived = true;
+        // A handler can outlast its stream, whose part of the connection's window the next needs.
+        let held = self.available().len();
+        let _ = self.stream.flow_control().release_capacity(held);
         let trailers = trailers.map_err(failure)?.filter(|trailers| !trailers.is_empty());
         trailers.map(|trailers| read_trailers(&trailers, limits)).transpose()
     }
@@ -66,7 +69,7 @@ impl Inflow {
         if self.consumed == self.data.len() {
             (self.data, self.consumed) = (Vec::new(), 0);
         }
-        // Once the body has arrived, what is left of the window is freed with the stream.
+        // Once the body has arrived, all of it has been released.
         if !self.has_arrived {
             // It fails only for more than was received.
             let _ = self.stream.flow_control().release_capacity(count);
