@@ -289,7 +289,9 @@ impl<S> Stream<S> {
             self.outflow.reset(ErrorKind::Other);
             return true;
         }
-        let to_come = progress.body_length.map(|length| length - progress.bytes_received);
+        // A tunnel's bytes are no part of the length.
+        let to_come =
+            progress.body_length.map(|length| length.saturating_sub(progress.bytes_received));
         let discard = self.discard.get_or_insert(Discard {
             until: cx.now + config.linger_silence,
             bytes_left: config.max_discard_bytes,

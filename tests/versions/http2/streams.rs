@@ -196,3 +196,22 @@ fn a_handler_that_outlasts_its_stream_keeps_none_of_the_connections_window() {
     socket.send([request(1, 0, "/", &[]), body].concat());
     assert_eq!(Heard::on(&mut socket).of(WINDOW_UPDATE, 0).count(), 1);
 }
+
+#[test]
+fn a_tunnel_that_was_started_as_a_streamed_reply_ends_whole() {
+    let handler = steps(
+        |_, exchange| {
+            exchange.start(Reply::new(200), None).unwrap();
+            exchange.body();
+            Response::ok(())
+        },
+        |(), _, exchange| {
+            exchange.consume(usize::MAX);
+            if exchange.body_ended() { exchange.finish().into() } else { Response::ok(()) }
+        },
+    );
+    let mut call = Peer::of(Version::Http2, handler).open("CONNECT", "a.test:1", &[]);
+    call.send("abc");
+    call.finish(&[]);
+    assert_eq!(call.wait().whole(), (200, ""));
+}
