@@ -3,16 +3,16 @@
 //! h2 is written for an async runtime. Here its I/O is a pair of buffers, and its wakers only
 //! raise flags, which the caller looks at after each poll.
 
+mod frame_watch;
 mod framer;
-mod head_watch;
 mod inflow;
 mod outflow;
 mod pipe;
 mod request;
 mod signal;
 
+pub use frame_watch::FrameWatch;
 pub use framer::{Farewell, Framer, Polled, Settings};
-pub use head_watch::HeadWatch;
 pub use inflow::Inflow;
 pub use outflow::Outflow;
 pub use request::{RawHead, RequestHead};

@@ -11,7 +11,7 @@ use super::Handler;
 use super::context::Context;
 use super::session::{Cause, Leftover, Next};
 use crate::event_loop::Time;
-use crate::http2::{Farewell, Framer, HeadWatch, Inflow, Outflow, Polled, RawHead, Settings};
+use crate::http2::{Farewell, FrameWatch, Framer, Inflow, Outflow, Polled, RawHead, Settings};
 use crate::transport::Wire;
 use crate::{Error, ErrorKind, Result};
 use resets::ResetBudget;
@@ -37,7 +37,7 @@ pub(super) struct Http2<S> {
     streams: Vec<Stream<S>>,
     phase: Phase,
     activity: Activity,
-    watch: HeadWatch,
+    watch: FrameWatch,
     /// Since when a head has been arriving.
     head_since: Option<Time>,
     /// When output last moved, or began to be pending.
@@ -82,7 +82,7 @@ impl<S> Http2<S> {
     /// Takes over a connection that was accepted at `accepted`, with its first bytes in `wire`.
     pub fn start(wire: Wire, accepted: Time, cx: &Context<'_>) -> Option<Box<Self>> {
         let config = &cx.site.config;
-        let mut watch = HeadWatch::new();
+        let mut watch = FrameWatch::new();
         watch.feed(wire.inbox.bytes());
         Some(Box::new(Self {
             wire,

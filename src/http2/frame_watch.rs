@@ -10,7 +10,7 @@ const END_HEADERS: u8 = 4;
 const FIRST_WINDOW: u64 = 65_535;
 
 /// It only steps over frames by their lengths. Checking and reading them is left to h2.
-pub struct HeadWatch {
+pub struct FrameWatch {
     header: [u8; FRAME_HEADER_LENGTH],
     header_filled: usize,
     payload_left: usize,
@@ -23,7 +23,7 @@ pub struct HeadWatch {
     granted: u64,
 }
 
-impl HeadWatch {
+impl FrameWatch {
     pub fn new() -> Self {
         Self {
             header: [0; FRAME_HEADER_LENGTH],
