@@ -1,6 +1,6 @@
 //! Drives a `Connection` over bytes in memory, and only ever as it asks to be driven.
 
-use detent::{Config, Connection, Handler, ConnectionStatus, Time};
+use detent::{Config, Connection, ConnectionStatus, Handler, Time};
 use std::io::{self, ErrorKind, Read, Write};
 use std::task::Waker;
 use std::time::SystemTime;
