@@ -1,7 +1,7 @@
 //! One connection's client: it sends its requests in pieces, and judges what comes back.
 
 use super::plan::{Ask, Sequel, ask, pick};
-use crate::replies::{Ending, Seen, next_reply};
+use crate::replies::{Ending, Seen};
 use detent::sim::{Sim, SimServer, SimSocket};
 
 /// What a peer can count on.
@@ -128,7 +128,7 @@ impl Peer {
         }
         let mut rest = &self.output[self.answered.1..];
         while let Some(ask) = self.asks.get(self.answered.0)
-            && next_reply(&mut rest, ask.method).is_some_and(|seen| seen.ending == Ending::Whole)
+            && ask.take_reply(&mut rest).is_some_and(|seen| seen.ending == Ending::Whole)
         {
             self.answered = (self.answered.0 + 1, self.output.len() - rest.len());
         }
