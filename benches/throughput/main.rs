@@ -6,6 +6,7 @@
 mod in_memory;
 mod loopback;
 mod report;
+mod round_trip;
 
 use detent::{Exchange, Handler, Reply, Request, Response, Result, Server};
 use report::Run;
@@ -52,6 +53,7 @@ fn main() -> Result<()> {
     loopback::run(address, 1, 1)?.print("loopback, 1 connection");
     loopback::run(address, 64, 1)?.print("loopback, 64 connections");
     loopback::run(address, 64, 16)?.print("loopback, 64 connections, pipelined 16");
+    round_trip::run(address)?.print("client to server, 1 connection");
     shutdown.request();
     serving.join().expect("the server panicked")?;
 
