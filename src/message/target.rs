@@ -74,32 +74,34 @@ pub fn is_authority(text: &[u8]) -> bool {
 /// The port's digits, of which there may be none, if the whole of `authority` is valid.
 #[inline]
 fn port_of(authority: &[u8]) -> Option<&[u8]> {
-    let (host, port) = match authority.split_at(authority.len() - trailing_digits(authority)) {
-        ([host @ .., b':'], port) => (host, port),
-        _ => (authority, &[][..]),
-    };
-    let port_fits = match port.last_chunk::<4>() {
-        Some(last) if port.len() == 5 => {
-            (port[0], u32::from_be_bytes(*last)) <= (b'6', u32::from_be_bytes(*b"5535"))
-        }
-        _ => port.len() < 5,
-    };
-    (port_fits && !host.is_empty() && (HOST.contains_all(host) || is_rare_host(host)))
-        .then_some(port)
+    let (host, port) = split_port(authority)?;
+    (!host.is_empty() && (HOST.contains_all(host) || is_rare_host(host))).then_some(port)
 }
 
-/// How many digits `text` ends with, counting no more than 8.
+/// The host and the port's digits, unless the port is too large. Any other fault leaves a colon in
+/// the host.
 #[inline]
-fn trailing_digits(text: &[u8]) -> usize {
-    const EACH_BYTE: u64 = u64::MAX / 0xff;
-    let Some(last) = text.last_chunk::<8>() else {
-        return text.iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
+fn split_port(authority: &[u8]) -> Option<(&[u8], &[u8])> {
+    let digits = match *authority {
+        [.., b':', a, b, c, d] if are_digits([a, b, c, d]) => 4,
+        [.., b':', first @ b'0'..=b'9', a, b, c, d] if are_digits([a, b, c, d]) => {
+            (first < b'6' || [first, a, b, c, d] <= *b"65535").then_some(5)?
+        }
+        [.., b':', b'0'..=b'9', b'0'..=b'9', b'0'..=b'9'] => 3,
+        [.., b':', b'0'..=b'9', b'0'..=b'9'] => 2,
+        [.., b':', b'0'..=b'9'] => 1,
+        [.., b':'] => 0,
+        _ => return Some((authority, &[])),
     };
-    // A digit becomes 0 to 9, and only those keep their top bit clear when 0x76 is added. A byte
-    // that carries into its neighbour is no digit itself, and comes later in the text.
-    let values = u64::from_be_bytes(*last) ^ (EACH_BYTE * u64::from(b'0'));
-    let others = (values | values.wrapping_add(EACH_BYTE * 0x76)) & (EACH_BYTE * 0x80);
-    others.trailing_zeros() as usize / 8
+    let colon = authority.len() - digits - 1;
+    Some((&authority[..colon], &authority[colon + 1..]))
+}
+
+#[inline]
+fn are_digits(bytes: [u8; 4]) -> bool {
+    // A digit becomes 0 to 9, and only those keep their top bit clear when 0x76 is added.
+    let values = u32::from_ne_bytes(bytes) ^ 0x3030_3030;
+    (values | values.wrapping_add(0x7676_7676)) & 0x8080_8080 == 0
 }
 
 /// An IPv6 literal, or a name with percent-escapes.
@@ -125,11 +127,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn trailing_digits_are_counted_whatever_byte_comes_before_them() {
-        for (byte, at) in (0..=255).flat_map(|byte| (0..8).map(move |at| (byte, at))) {
-            let mut text = *b"90817263";
+    fn four_digits_are_told_from_any_other_byte_in_any_place() {
+        for (byte, at) in (0..=255).flat_map(|byte| (0..4).map(move |at| (byte, at))) {
+            let mut text = *b"9081";
             text[at] = byte;
-            assert_eq!(trailing_digits(&text), if byte.is_ascii_digit() { 8 } else { 7 - at });
+            assert_eq!(are_digits(text), byte.is_ascii_digit());
         }
     }
 

@@ -75,6 +75,9 @@ impl<S> Http1<S> {
         let mut offer = Offer { input: &[], input_is_last: true, input_is_full: false, room };
         let (mut used, mut body_length) = (head.length, Some(0));
         if let Some(framing) = head.body {
+            // Most requests have none, and one that has costs far more than this branch.
+            std::hint::cold_path();
+
             // What has come is checked first, so that a request which is known to be bad never
             // reaches the handler.
             (self.body, body_length) = (BodyReader::new(framing), framing.length());
