@@ -1,7 +1,7 @@
 //! detent with large bodies: `GET /large` sends one, and `POST /upload` reads one as a stream.
 
 use bytes::Bytes;
-use detent::{Exchange, Handler, Listener, Reply, Request, Response, Resume, Server};
+use detent::{Body, Exchange, Handler, Listener, Reply, Request, Response, Resume, Server};
 
 struct Bodies {
     large: Bytes,
@@ -14,7 +14,7 @@ impl Handler for Bodies {
     fn request(&mut self, request: &Request<'_>, exchange: &mut Exchange<'_>) -> Response<usize> {
         match request.path() {
             "/upload" => self.resume(0, Resume::Progress, exchange),
-            _ => exchange.send(Reply::text(self.large.clone())).into(),
+            _ => exchange.send(text(self.large.clone())).into(),
         }
     }
 
@@ -23,10 +23,15 @@ impl Handler for Bodies {
         exchange.consume(arrived);
         let received = before + arrived;
         match exchange.body_ended() {
-            true => exchange.send(Reply::text(received.to_string())).into(),
+            true => exchange.send(text(received.to_string())).into(),
             false => Response::ok(received),
         }
     }
+}
+
+/// With the same head as hyper's, so that both send the same bytes.
+fn text(body: impl Into<Body>) -> Reply {
+    Reply::new(200).with_header("Content-Type", "text/plain").with_body(body)
 }
 
 fn main() -> detent::Result<()> {

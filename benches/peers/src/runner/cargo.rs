@@ -15,10 +15,6 @@ pub fn detent_dir() -> &'static Path {
     root.expect("this crate is two folders below the root")
 }
 
-pub fn detent_exists() -> bool {
-    detent_dir().join("Cargo.toml").is_file()
-}
-
 pub fn peer_binary(name: &str) -> PathBuf {
     peers_dir().join("target/release").join(name)
 }

@@ -26,7 +26,7 @@ fn run() -> Result<ExitCode> {
     };
     if options.build {
         cargo::build_peers()?;
-        if options.servers.contains(&Server::Detent) && cargo::detent_exists() {
+        if options.servers.contains(&Server::Detent) {
             cargo::build_detent_examples()?;
         }
     }
