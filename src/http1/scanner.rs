@@ -44,8 +44,13 @@ impl HeadScanner {
 
     /// Whether `input` holds anything but the empty lines that may come before a head.
     pub fn has_begun(&mut self, input: &[u8]) -> bool {
-        self.blank +=
-            input[self.blank..].iter().take_while(|byte| matches!(byte, b'\r' | b'\n')).count();
-        self.blank < input.len()
+        loop {
+            self.blank += match input[self.blank..] {
+                [b'\n', ..] => 1,
+                [b'\r', b'\n', ..] => 2,
+                [] | [b'\r'] => return false,
+                _ => return true,
+            };
+        }
     }
 }

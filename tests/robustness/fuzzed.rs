@@ -29,3 +29,9 @@ fn a_line_that_only_begins_like_the_http2_preface_gets_one_answer_however_it_is_
         [505; 2]
     );
 }
+
+#[test]
+fn a_bare_cr_among_many_empty_lines_is_refused_however_it_is_split() {
+    let input = "\n".repeat(300) + "\r\r\n";
+    assert_eq!(statuses(Config::new(), input.as_bytes()), [400; 2]);
+}
