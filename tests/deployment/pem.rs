@@ -26,6 +26,13 @@ fn openssl(arguments: &str, input: &str) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
+fn assert_unusable(chain: &str, key: &str, wanted: &str) {
+    let loaded = load(chain, key).and_then(|identity| identity.server_config(provider()));
+    let error = loaded.expect_err(wanted);
+    assert_eq!(error.kind(), detent::ErrorKind::Tls);
+    assert_mentions(error, wanted);
+}
+
 fn self_signed(key: &str) -> String {
     CertificateParams::default().self_signed(&KeyPair::from_pem(key).unwrap()).unwrap().pem()
 }
@@ -61,6 +68,7 @@ fn a_chain_and_its_key_read_the_same_however_they_were_saved() {
 }
 
 #[test]
+#[ignore = "needs the `openssl` program; .ci/run runs it"]
 fn each_form_of_key_is_usable() {
     let (rsa, elliptic) = (openssl("genpkey -algorithm RSA", ""), new_key());
     let edwards = KeyPair::generate_for(&rcgen::PKCS_ED25519).unwrap().serialize_pem();
@@ -81,7 +89,6 @@ fn each_form_of_key_is_usable() {
 fn an_unusable_file_is_named_with_the_cause() {
     let key = new_key();
     let chain = self_signed(&key);
-    let locked = |form| openssl(&format!("pkey -aes256 -passout pass:secret{form}"), &key);
     let without_line = |text: &str| text.replacen(text.lines().nth(2).unwrap(), "", 1);
     for (chain, key, wanted) in [
         (&*key, &*chain, "chain.pem holds a private key but no certificate"),
@@ -90,8 +97,6 @@ fn an_unusable_file_is_named_with_the_cause() {
         (&chain, "", "key.pem holds no PEM private key"),
         (&chain, &new_key(), "key.pem is not that of the first certificate in"),
         (&(self_signed(&new_key()) + &chain), &key, "is not that of the first certificate"),
-        (&chain, &locked(""), "key.pem holds an encrypted key"),
-        (&chain, &locked(" -traditional"), "key.pem holds an encrypted key"),
         (&chain[..200], &key, "chain.pem is cut short"),
         (&(chain.clone() + &chain[..200]), &key, "chain.pem is cut short"),
         (&chain, &key[..100], "key.pem is cut short"),
@@ -102,10 +107,17 @@ fn an_unusable_file_is_named_with_the_cause() {
         (&(chain.clone() + &chain[1..]), &key, "chain.pem has a damaged BEGIN line"),
         (&chain, &without_line(&key), "key.pem: "),
     ] {
-        let loaded = load(chain, key).and_then(|identity| identity.server_config(provider()));
-        let error = loaded.expect_err(wanted);
-        assert_eq!(error.kind(), detent::ErrorKind::Tls);
-        assert_mentions(error, wanted);
+        assert_unusable(chain, key, wanted);
+    }
+}
+
+#[test]
+#[ignore = "needs the `openssl` program; .ci/run runs it"]
+fn an_encrypted_key_is_named() {
+    let key = new_key();
+    for form in ["", " -traditional"] {
+        let locked = openssl(&format!("pkey -aes256 -passout pass:secret{form}"), &key);
+        assert_unusable(&self_signed(&key), &locked, "key.pem holds an encrypted key");
     }
 }
 
