@@ -18,7 +18,6 @@ const CLOSE: u8 = 1;
 const KEEP_ALIVE: u8 = 2;
 const UPGRADE_OPTION: u8 = 4;
 const UPGRADE_FIELD: u8 = 8;
-const FRAMING_FIELD: u8 = 16;
 
 /// What `Transfer-Encoding` has listed so far.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -38,10 +37,8 @@ impl Controls {
         if is_named(name, b"connection") {
             self.marks |= connection_options(value);
         } else if is_named(name, b"content-length") {
-            self.marks |= FRAMING_FIELD;
             self.note_length(value)?;
         } else if is_named(name, b"transfer-encoding") {
-            self.marks |= FRAMING_FIELD;
             self.note_codings(value)?;
         } else if is_named(name, b"upgrade") && !value.is_empty() {
             self.marks |= UPGRADE_FIELD;
@@ -81,7 +78,7 @@ impl Controls {
 
     #[inline]
     pub fn has_framing(&self) -> bool {
-        self.marks & FRAMING_FIELD != 0
+        self.length.is_some() || self.codings != Codings::NoField
     }
 
     /// How the fields frame the body, if they do.

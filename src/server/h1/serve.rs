@@ -200,6 +200,7 @@ impl<S> Http1<S> {
             Framing::Length(length),
             Persistence::Implied,
         );
+        // The size is known to suit a copy, so this spares `push` its own checks.
         match reply.body().as_bytes() {
             Some(bytes) => out.extend_from_slice(bytes),
             None => self.wire.outbox.push(&mut reply.body_mut().0),
