@@ -31,7 +31,7 @@ mod http2;
 mod peer;
 mod waiting;
 
-use detent::{Error, Handler, Response, Resume};
+use detent::{Error, Handler, Reply, Response, Resume};
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
@@ -41,6 +41,17 @@ const INSTANT: Duration = Duration::from_millis(1);
 
 /// The reasons for which a handler's requests were aborted.
 type Aborts = Rc<RefCell<Vec<Error>>>;
+
+/// A handler that answers at once, and then waits on.
+fn lingering() -> impl Handler {
+    support::steps(
+        |_, exchange| {
+            exchange.send(Reply::new(204)).unwrap();
+            Response::ok(())
+        },
+        |(), _, _| Response::ok(()),
+    )
+}
 
 /// A handler that never answers, and wants the body if `pulls`.
 fn silent(pulls: bool) -> (impl Handler, Aborts) {

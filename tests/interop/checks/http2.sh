@@ -32,9 +32,8 @@ h2load_succeeds "h2load: TLS" 2000 -c 10 -m 10 "$secure/stream/5000"
 expect "nghttp: an upload comes back through windows of 1 KiB" "$(cksum <"$WORK/upload")" \
     "$(timeout 60 nghttp --window-bits 10 --data "$WORK/upload" "$echo" | cksum)"
 # If streams took turns, the short one would come last.
-expect_match "nghttp: a short delay overtakes 49 long ones" "stream_id=[0-9]+\) :status: 200" \
-    "$(timeout 60 nghttp --verbose --no-dep "$plain"/delay/3000?{1..49} "$plain/delay/1" | tee "$WORK/frames")"
-expect "nghttp: it was the last to be asked" 99 \
+timeout 60 nghttp --verbose --no-dep "$plain"/delay/3000?{1..49} "$plain/delay/1" >"$WORK/frames"
+expect "nghttp: a short delay overtakes the 49 long ones before it" 99 \
     "$(sed -n 's/.*stream_id=\([0-9]*\)) :status.*/\1/p' "$WORK/frames" | head -n 1)"
 expect "nghttp: all 50 were answered" 50 "$(grep -c ':status: 200' "$WORK/frames")"
 

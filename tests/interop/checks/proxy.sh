@@ -51,7 +51,7 @@ connections=$(fetch "$URL/connections") requests=$(fetch "$URL/requests")
 ((connections <= 17 && requests > 10 * connections)) || fail "$requests requests took $connections connections"
 echo "ok: under wrk, $requests requests took $connections upstream connections"
 
-expect_match "h2load" '2000 succeeded' "$(h2load -n 2000 -c 4 -m 16 "$URL")"
+h2load_succeeds "h2load" 2000 -c 4 -m 16 "$URL"
 expect "cookies that HTTP/2 split are joined" 'a=1; b=2' \
     "$(fetch --http2-prior-knowledge -H 'Cookie: a=1' -H 'Cookie: b=2' "$URL/cookies")"
 expect_match "trailers by HTTP/1.1" 'X-Sum: 9' "$(fetch --raw "$URL/trailers")"

@@ -1,10 +1,10 @@
 //! Peers that ask for too much, or send nonsense.
 
 use super::frames::*;
-use crate::support::{Httpbin, steps};
-use crate::{SECOND, silent};
+use crate::support::Httpbin;
+use crate::{SECOND, lingering, silent};
+use detent::Config;
 use detent::sim::{Faults, Sim, explore};
-use detent::{Config, Reply, Response};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -24,14 +24,7 @@ fn the_stream_past_the_cap_is_refused() {
 
 #[test]
 fn handlers_that_outlast_their_streams_are_capped_too() {
-    let lingering = steps(
-        |_, exchange| {
-            exchange.send(Reply::new(204)).unwrap();
-            Response::ok(())
-        },
-        |(), _, _| Response::ok(()),
-    );
-    let mut socket = connect(&Sim::new().serve_with(Config::new().max_streams(2), lingering));
+    let mut socket = connect(&Sim::new().serve_with(Config::new().max_streams(2), lingering()));
     let resets = ids(5).map(|id| {
         socket.send(ask(id, "/"));
         Heard::on(&mut socket).reset(id)

@@ -3,7 +3,7 @@
 use super::frames::*;
 use crate::peer::Peer;
 use crate::support::{Httpbin, pattern, steps};
-use crate::{INSTANT, SECOND, silent};
+use crate::{INSTANT, SECOND, lingering, silent};
 use detent::sim::Sim;
 use detent::{Config, ErrorKind, Handler, Reply, Response, Time, Version, from_fn};
 
@@ -184,14 +184,7 @@ fn a_burst_of_small_frames_is_served_however_few_streams_are_allowed() {
 
 #[test]
 fn a_handler_that_outlasts_its_stream_keeps_none_of_the_connections_window() {
-    let lingering = steps(
-        |_, exchange| {
-            exchange.send(Reply::new(202)).unwrap();
-            Response::ok(())
-        },
-        |(), _, _| Response::ok(()),
-    );
-    let mut socket = connect(&Sim::new().serve_with(Config::new().max_streams(1), lingering));
+    let mut socket = connect(&Sim::new().serve_with(Config::new().max_streams(1), lingering()));
     let body = [0, 0, 0, END_STREAM].map(|flags| frame(DATA, flags, 1, &[0; 15_000])).concat();
     socket.send([request(1, 0, "/", &[]), body].concat());
     assert_eq!(Heard::on(&mut socket).of(WINDOW_UPDATE, 0).count(), 1);
