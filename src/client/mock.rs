@@ -5,7 +5,7 @@ use crate::event_loop::{Notifier, Scope, lock};
 use crate::http1::encode::{self, Persistence};
 use crate::http1::reply::NO_LIMITS;
 use crate::http1::{BodyReader, FieldSlots, Framing, HeadScanner, parse_request};
-use crate::message::{self, Fields, Headers, OwnedRequest, Reply};
+use crate::message::{self, Headers, OwnedRequest, Reply};
 use crate::{Error, Result};
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
@@ -173,27 +173,18 @@ impl Conversation {
         let Some(head) = parse_request(&self.input, slots, scanner, &NO_LIMITS, false)? else {
             return Ok(false);
         };
-        if head.expects_continue {
+        if head.terms.expects_continue() {
             self.output.extend(encode::CONTINUE);
         }
         let framing = head.body.unwrap_or(Framing::Length(0));
-        let (fields, body_length) = (Fields::Parsed(head.fields), framing.length());
-        let request = message::Request::new(
-            head.method,
-            head.target,
-            head.version,
-            fields,
-            body_length,
-            &self.origin,
-        );
         self.state = Hearing::Body {
             request: Box::new(Recorded {
-                head: request.to_owned(),
+                head: head.request(&self.origin).to_owned(),
                 body: Vec::new(),
                 trailers: None,
             }),
             reader: BodyReader::new(framing),
-            offers_tunnel: head.offers_upgrade || head.method == "CONNECT",
+            offers_tunnel: head.terms.offers_upgrade() || head.method == "CONNECT",
         };
         let length = head.length;
         self.input.drain(..length);

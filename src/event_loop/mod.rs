@@ -24,6 +24,7 @@ pub use notifier::Notifier;
 pub use promise::Pending;
 pub use ready::Ready;
 pub use response::Response;
+pub(crate) use response::Transition;
 pub use run::Loop;
 pub use scope::Scope;
 pub use shutdown::Shutdown;

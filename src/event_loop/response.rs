@@ -11,25 +11,34 @@ use crate::{Error, Result};
 /// A `Result<()>` converts into `done` or `error`, and an [`Error`] into `error`.
 #[derive(Debug)]
 #[must_use = "a transition does nothing until it is returned"]
-pub struct Response<M>(Result<Option<(M, Option<Time>)>>);
+pub struct Response<M>(pub(crate) Transition<M>);
+
+#[derive(Debug)]
+// With a tag of its own, the compiler can follow a state from `ok` to its slot and move it once.
+#[repr(u8)]
+pub(crate) enum Transition<M> {
+    Wait { state: M, deadline: Option<Time> },
+    Done,
+    Failed(Error),
+}
 
 impl<M> Response<M> {
     /// Goes on in this state, with no deadline.
     #[inline]
     pub fn ok(state: M) -> Self {
-        Self(Ok(Some((state, None))))
+        Self(Transition::Wait { state, deadline: None })
     }
 
     /// Ends.
     #[inline]
     pub fn done() -> Self {
-        Self(Ok(None))
+        Self(Transition::Done)
     }
 
     /// Ends with a failure.
     #[inline]
     pub fn error(error: impl Into<Error>) -> Self {
-        Self(Err(error.into()))
+        Self(Transition::Failed(error.into()))
     }
 
     /// Runs `step`, in which `?` can be used, and turns its failure into [`Response::error`].
@@ -52,7 +61,7 @@ impl<M> Response<M> {
     /// means nothing on an end.
     #[inline]
     pub fn deadline(mut self, deadline: impl Into<Option<Time>>) -> Self {
-        if let Ok(Some((_, slot))) = &mut self.0 {
+        if let Transition::Wait { deadline: slot, .. } = &mut self.0 {
             *slot = deadline.into();
         }
         self
@@ -61,14 +70,24 @@ impl<M> Response<M> {
     /// Wraps the state and keeps the deadline.
     #[inline]
     pub fn map<N>(self, wrap: impl FnOnce(M) -> N) -> Response<N> {
-        Response(self.0.map(|next| next.map(|(state, deadline)| (wrap(state), deadline))))
+        Response(match self.0 {
+            Transition::Wait { state, deadline } => {
+                Transition::Wait { state: wrap(state), deadline }
+            }
+            Transition::Done => Transition::Done,
+            Transition::Failed(error) => Transition::Failed(error),
+        })
     }
 
     /// Takes the transition apart, for a wrapper that needs more than [`map`](Self::map): the
     /// state and its deadline, `None` for the end, or the failure.
     #[inline]
     pub fn into_result(self) -> Result<Option<(M, Option<Time>)>> {
-        self.0
+        match self.0 {
+            Transition::Wait { state, deadline } => Ok(Some((state, deadline))),
+            Transition::Done => Ok(None),
+            Transition::Failed(error) => Err(error),
+        }
     }
 }
 
@@ -82,6 +101,6 @@ impl<M> From<Error> for Response<M> {
 impl<M> From<Result<()>> for Response<M> {
     #[inline]
     fn from(result: Result<()>) -> Self {
-        Self(result.map(|()| None))
+        result.map_or_else(Self::error, |()| Self::done())
     }
 }

@@ -140,9 +140,10 @@ impl Loop {
         waited.map_err(|error| Error::io("cannot wait for events", error))?;
         self.core.now = self.core.reactor.now();
         self.collect_wakeups();
-        for (id, ready) in events.drain(..) {
+        for &(id, ready) in &events {
             self.deliver(id, Event::Ready(ready));
         }
+        events.clear();
         self.events = events;
         self.deliver_wakeups();
         self.deliver_timeouts();

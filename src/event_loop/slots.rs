@@ -1,6 +1,6 @@
 //! Where machines of any type live, and the ids that cannot outlive them.
 
-use super::{Event, Machine, Scope, Time};
+use super::{Event, Machine, Scope, Time, Transition};
 use crate::{Error, ErrorKind, Result};
 use slab::Slab;
 
@@ -44,12 +44,13 @@ pub(super) trait AnyMachine {
 impl<M: Machine> AnyMachine for Option<M> {
     fn step(&mut self, event: Event, scope: &mut Scope<'_>) -> Step {
         let Some(machine) = self.take() else { return Step::End(Ok(())) };
-        match machine.event(event, scope).into_result() {
-            Ok(Some((next, deadline))) => {
-                *self = Some(next);
+        match machine.event(event, scope).0 {
+            Transition::Wait { state, deadline } => {
+                *self = Some(state);
                 Step::Wait(deadline)
             }
-            ended => Step::End(ended.map(drop)),
+            Transition::Done => Step::End(Ok(())),
+            Transition::Failed(error) => Step::End(Err(error)),
         }
     }
 }

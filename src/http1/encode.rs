@@ -24,6 +24,7 @@ pub fn status_line(out: &mut Vec<u8>, reply: &Reply) {
 }
 
 /// How most heads begin: a 200 and the current `Date`.
+#[derive(Clone, Copy)]
 pub struct Opening([u8; 54]);
 
 impl Opening {

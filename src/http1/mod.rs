@@ -9,10 +9,12 @@ mod fields;
 pub mod reply;
 mod request;
 mod scanner;
+mod terms;
 
 pub use body::{BodyReader, Framing};
 pub use request::{FieldSlots, RequestHead, lower_minor_version, parse_request};
 pub use scanner::HeadScanner;
+pub use terms::Terms;
 
 pub(crate) use crate::message::SizeLimits;
 use crate::message::too_large;

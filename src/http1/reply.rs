@@ -4,7 +4,7 @@ use super::fields::Controls;
 use super::request::field_error;
 use super::{FieldSlots, Framing, HeadScanner, SizeLimits, too_large};
 use crate::message::syntax::{is_named, list};
-use crate::message::{Reply, Version, standard_reason};
+use crate::message::{Reply, standard_reason};
 use crate::{Error, Result};
 use httparse::{Header, ParserConfig, Status};
 
@@ -67,12 +67,11 @@ pub fn parse_reply(
     if code < 100 {
         return Err(Error::malformed("the status is below 100"));
     }
-    let version = if parsed.version == Some(0) { Version::Http10 } else { Version::Http11 };
     let mut reply = Reply::new(code);
     if let Some(reason) = parsed.reason.filter(|reason| *reason != standard_reason(code)) {
         reply = reply.with_reason(reason);
     }
-    let mut controls = Controls::default();
+    let mut controls = Controls::new(parsed.version);
     for Header { name, value } in parsed.headers.iter() {
         controls.note(name.as_bytes(), value)?;
         let first_length = is_named(name.as_bytes(), b"content-length").then(|| list(value).next());
@@ -81,7 +80,7 @@ pub fn parse_reply(
     let framing = match (method, code) {
         (_, 101) | ("CONNECT", 200..300) => Framing::UntilClose,
         ("HEAD", _) | (_, 100..200 | 204 | 304) => Framing::Length(0),
-        _ => controls.framing(version)?.unwrap_or(Framing::UntilClose),
+        _ => controls.framing()?.unwrap_or(Framing::UntilClose),
     };
-    Ok(Some(ReplyHead { reply, length, framing, keep_alive: controls.keeps_alive(version) }))
+    Ok(Some(ReplyHead { reply, length, framing, keep_alive: controls.terms.keeps_alive() }))
 }

@@ -1,11 +1,11 @@
 //! Parses and checks a request's head.
 
 use super::fields::Controls;
-use super::{Framing, HeadScanner, SizeLimits, too_large};
+use super::{Framing, HeadScanner, SizeLimits, Terms, too_large};
 use crate::message::syntax::{self, is_named};
-use crate::message::{Version, target};
+use crate::message::{Fields, Origin, Request, Version, target};
 use crate::{Error, Result};
-use httparse::{Header, ParserConfig, Status};
+use httparse::{Header, Status};
 use std::mem::MaybeUninit;
 
 const INLINE_FIELDS: usize = 128;
@@ -44,15 +44,22 @@ impl<'a> FieldSlots<'a> {
 pub struct RequestHead<'a> {
     pub method: &'a str,
     pub target: &'a str,
-    pub version: Version,
     pub fields: &'a [Header<'a>],
     /// How many bytes of the input it took.
     pub length: usize,
     /// `None` if it has no body, or an empty one.
     pub body: Option<Framing>,
-    pub keep_alive: bool,
-    pub expects_continue: bool,
-    pub offers_upgrade: bool,
+    pub terms: Terms,
+}
+
+impl<'a> RequestHead<'a> {
+    /// What a handler is shown.
+    #[inline]
+    pub fn request(&self, origin: &'a Origin) -> Request<'a> {
+        let (fields, length) =
+            (Fields::Parsed(self.fields), self.body.map_or(Some(0), Framing::length));
+        Request::new(self.method, self.target, self.terms.version(), fields, length, origin)
+    }
 }
 
 /// The head at the start of `input`, or `None` while it is unfinished. An error has the status
@@ -71,19 +78,16 @@ pub fn parse_request<'s, 'a>(
     }
     let mut parsed = httparse::Request::new(&mut []);
     let status = slots.parse(limits.max_head_fields, input.len(), |slots| {
-        ParserConfig::default().parse_request_with_uninit_headers(&mut parsed, input, slots)
+        parsed.parse_with_uninit_headers(input, slots)
     });
     let Ok(Status::Complete(length)) = status else {
         explain(input, status, parsed.method.is_some(), limits)?;
         scanner.note_unfinished(input);
         return Ok(None);
     };
-    // A whole head has both.
-    let (Some(method), Some(target)) = (parsed.method, parsed.path) else { return Ok(None) };
     *scanner = HeadScanner::default();
 
-    let version = if parsed.version == Some(0) { Version::Http10 } else { Version::Http11 };
-    let mut controls = Controls::default();
+    let mut controls = Controls::new(parsed.version);
     let (mut has_host, mut expects_continue) = (false, false);
     for Header { name, value } in parsed.headers.iter() {
         let name = name.as_bytes();
@@ -91,36 +95,45 @@ pub fn parse_request<'s, 'a>(
             check_host(value, has_host)?;
             has_host = true;
         } else if is_named(name, b"expect") {
-            expects_continue |= version != Version::Http10 && syntax::expects_continue(value)?;
+            expects_continue |=
+                controls.terms.version() != Version::Http10 && syntax::expects_continue(value)?;
         } else {
             controls.note(name, value)?;
         }
     }
-    if !has_host && require_host && version != Version::Http10 {
-        return Err(Error::malformed("an HTTP/1.1 request needs a Host field (see require_host)"));
+    if !has_host {
+        allow_no_host(controls.terms.version(), require_host)?;
     }
+    // A whole head has both.
+    let (Some(method), Some(target)) = (parsed.method, parsed.path) else { return Ok(None) };
     target::check(method, target)?;
-    let body = if controls.has_framing() { body_of(method, version, &controls)? } else { None };
+    let body = match controls.framing()? {
+        None | Some(Framing::Length(0)) => None,
+        _ if method == "CONNECT" => return Err(Error::malformed("CONNECT cannot have a body")),
+        body => {
+            if expects_continue {
+                controls.terms.note_continue();
+            }
+            body
+        }
+    };
 
     Ok(Some(RequestHead {
         method,
         target,
-        version,
         fields: parsed.headers,
         length,
         body,
-        keep_alive: controls.keeps_alive(version),
-        expects_continue: expects_continue && body.is_some(),
-        offers_upgrade: controls.upgrades(version),
+        terms: controls.terms,
     }))
 }
 
-fn body_of(method: &str, version: Version, controls: &Controls) -> Result<Option<Framing>> {
-    match controls.framing(version)? {
-        None | Some(Framing::Length(0)) => Ok(None),
-        _ if method == "CONNECT" => Err(Error::malformed("CONNECT cannot have a body")),
-        body => Ok(body),
+#[cold]
+fn allow_no_host(version: Version, require_host: bool) -> Result<()> {
+    if require_host && version != Version::Http10 {
+        return Err(Error::malformed("an HTTP/1.1 request needs a Host field (see require_host)"));
     }
+    Ok(())
 }
 
 #[inline]

@@ -25,6 +25,7 @@ impl HeadScanner {
         self.parsed == 0 || self.scan(input)
     }
 
+    #[cold]
     fn scan(&mut self, input: &[u8]) -> bool {
         if input.len() == self.parsed {
             return false;

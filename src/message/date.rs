@@ -2,7 +2,7 @@
 
 use super::syntax::decimal;
 use crate::event_loop::Time;
-use std::cell::{Cell, Ref, RefCell};
+use std::cell::Cell;
 use std::fmt;
 use std::io::Write;
 use std::time::{Duration, SystemTime};
@@ -90,21 +90,21 @@ fn since_epoch(time: SystemTime) -> Duration {
 
 /// The current date in a text that holds it, made once a second.
 pub(crate) struct DateCache<T> {
-    text: RefCell<T>,
+    text: Cell<T>,
     stale_at: Cell<Time>,
 }
 
-impl<T: From<DateText>> DateCache<T> {
+impl<T: Copy + From<DateText>> DateCache<T> {
     pub fn new() -> Self {
-        Self { text: RefCell::new([b' '; DATE_LENGTH].into()), stale_at: Cell::new(Time::ZERO) }
+        Self { text: Cell::new([b' '; DATE_LENGTH].into()), stale_at: Cell::new(Time::ZERO) }
     }
 
     #[inline]
-    pub fn get(&self, now: Time, calendar: impl FnOnce() -> SystemTime) -> Ref<'_, T> {
+    pub fn get(&self, now: Time, calendar: impl FnOnce() -> SystemTime) -> T {
         if now >= self.stale_at.get() {
             self.refresh(now, calendar());
         }
-        self.text.borrow()
+        self.text.get()
     }
 
     #[cold]
@@ -112,7 +112,7 @@ impl<T: From<DateText>> DateCache<T> {
         let mut text = [b' '; DATE_LENGTH];
         // Every `HttpDate` has exactly this length.
         let _ = write!(&mut text[..], "{}", HttpDate::from(calendar));
-        self.text.replace(text.into());
+        self.text.set(text.into());
         let into_second = Duration::from_nanos(since_epoch(calendar).subsec_nanos().into());
         self.stale_at.set(now + (Duration::from_secs(1) - into_second));
     }

@@ -58,14 +58,27 @@ impl Headers {
     /// Adds a field that a parser has checked.
     #[inline]
     pub(crate) fn append_valid(&mut self, name: &str, value: &[u8]) {
-        let (start, length) = (self.lines.len(), name.len() + value.len() + 4);
-        if self.lines.capacity() - start < length {
-            self.grow(length);
-        }
         self.has_managed |= is_managed(name.as_bytes());
+        if self.lines.capacity() - self.lines.len() >= line_length(name, value) {
+            self.write_line(name, value);
+        } else {
+            self.grow_and_write_line(name, value);
+        }
+    }
+
+    #[cold]
+    fn grow_and_write_line(&mut self, name: &str, value: &[u8]) {
+        self.grow(line_length(name, value));
+        self.write_line(name, value);
+    }
+
+    #[inline(always)]
+    fn write_line(&mut self, name: &str, value: &[u8]) {
+        let length = line_length(name, value);
         // Room for the whole line is made in one step, so that constants become a few stores.
         self.lines.extend(std::iter::repeat_n(b' ', length));
-        let (before, after) = self.lines[start..][..length].split_at_mut(name.len() + 2);
+        let start = self.lines.len() - length;
+        let (before, after) = self.lines[start..].split_at_mut(name.len() + 2);
         before[..name.len()].copy_from_slice(name.as_bytes());
         before[name.len()] = b':';
         after[..value.len()].copy_from_slice(value);
@@ -211,6 +224,11 @@ impl Headers {
 pub(crate) struct FramingWishes {
     pub length: Option<u64>,
     pub close: bool,
+}
+
+#[inline]
+fn line_length(name: &str, value: &[u8]) -> usize {
+    name.len() + value.len() + ": \r\n".len()
 }
 
 #[inline]

@@ -86,7 +86,7 @@ impl Reply {
     #[inline]
     #[must_use]
     pub fn with_body(mut self, body: impl Into<Body>) -> Self {
-        self.0.body = body.into();
+        self.0.body.0.replace(body.into().0);
         self
     }
 

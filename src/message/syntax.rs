@@ -26,9 +26,14 @@ impl ByteSet {
     #[inline]
     pub fn contains_all(&self, bytes: &[u8]) -> bool {
         let outside = |byte: &u8| self.0[usize::from(*byte)];
-        let (chunks, rest) = bytes.as_chunks::<8>();
-        let has_none = |chunk: &[u8; 8]| chunk.iter().fold(0, |any, byte| any | outside(byte)) == 0;
-        chunks.iter().all(has_none) && rest.iter().all(|byte| outside(byte) == 0)
+        let mut rest = bytes;
+        while let Some((chunk, after)) = rest.split_first_chunk::<8>() {
+            if chunk.iter().fold(0, |any, byte| any | outside(byte)) != 0 {
+                return false;
+            }
+            rest = after;
+        }
+        rest.iter().all(|byte| outside(byte) == 0)
     }
 }
 
@@ -72,6 +77,7 @@ pub fn decimal(digits: &[u8]) -> Option<u64> {
 }
 
 /// Whether the value of `Expect` asks for `100 Continue`. Any other expectation is refused.
+#[cold]
 pub fn expects_continue(value: &[u8]) -> Result<bool> {
     if list(value).all(|expectation| expectation.eq_ignore_ascii_case(b"100-continue")) {
         Ok(list(value).next().is_some())

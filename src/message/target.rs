@@ -50,6 +50,7 @@ pub fn check(method: &str, target: &str) -> Result<()> {
     }
 }
 
+#[cold]
 fn check_rare_form(method: &str, target: &str) -> Result<()> {
     let cause = match (method, target, split_absolute(target)) {
         ("CONNECT", ..) => match port_of(target.as_bytes()) {
@@ -105,6 +106,7 @@ fn are_digits(bytes: [u8; 4]) -> bool {
 }
 
 /// An IPv6 literal, or a name with percent-escapes.
+#[cold]
 fn is_rare_host(mut host: &[u8]) -> bool {
     if let [b'[', inside @ .., b']'] = host {
         return str::from_utf8(inside).is_ok_and(|text| text.parse::<Ipv6Addr>().is_ok());

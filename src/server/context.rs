@@ -7,7 +7,7 @@ use crate::http1::encode::Opening;
 use crate::message::{DateCache, Origin};
 use crate::transport::{Peer, Transport};
 use crate::{Error, ErrorKind};
-use std::cell::{Cell, OnceCell, Ref};
+use std::cell::{Cell, OnceCell};
 use std::net::SocketAddr;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -119,7 +119,7 @@ pub(super) enum Runtime<'a> {
 
 impl Context<'_> {
     #[inline]
-    pub fn opening(&self) -> Ref<'_, Opening> {
+    pub fn opening(&self) -> Opening {
         self.site.date.get(self.now, || self.system_time())
     }
 

@@ -85,12 +85,14 @@ pub(super) enum Delivery {
 }
 
 impl Flow {
-    #[inline]
-    pub fn reset(&mut self, facts: Facts) {
-        self.marks = Marks { facts, ..Marks::default() };
+    /// Forgets the last request, and returns where the facts of the next go.
+    #[inline(always)]
+    pub fn reset(&mut self) -> &mut Facts {
         if !self.added.is_empty() {
             self.added = Headers::new();
         }
+        self.marks = Marks::default();
+        &mut self.marks.facts
     }
 
     /// Whether the driver has taken a head, so that there can be no other.

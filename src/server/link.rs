@@ -81,6 +81,22 @@ impl<H: Handler> Station<H> {
         }
     }
 
+    /// What `event` means for the connection of `scope`.
+    #[cold]
+    fn cause_of(&self, event: Event, scope: &mut Scope<'_>) -> Cause {
+        match event {
+            Event::Ready(ready) => Cause::Ready(ready),
+            Event::Wakeup if self.roster.borrow_mut().take_eviction(scope.id()) => Cause::Evict,
+            Event::Wakeup if !self.site.is_draining() => Cause::Wakeup,
+            // Before giving up on a peer, see whether it has spoken or made room.
+            Event::Wakeup | Event::Timeout => Cause::Check,
+            Event::Shutdown => {
+                self.start_draining(scope);
+                Cause::Check
+            }
+        }
+    }
+
     pub(super) fn start_draining(&self, scope: &mut Scope<'_>) {
         if self.site.start_draining(scope.now()) {
             self.roster.borrow().wake_all(scope);
@@ -120,14 +136,7 @@ impl<H: Handler> Machine for Link<H> {
         let station = &*self.seat.0;
         let cause = match event {
             Event::Ready(ready) => Cause::Ready(ready),
-            Event::Wakeup if station.roster.borrow_mut().take_eviction(scope.id()) => Cause::Evict,
-            Event::Wakeup if !station.site.is_draining() => Cause::Wakeup,
-            // Before giving up on a peer, see whether it has spoken or made room.
-            Event::Wakeup | Event::Timeout => Cause::Check,
-            Event::Shutdown => {
-                station.start_draining(scope);
-                Cause::Check
-            }
+            _ => station.cause_of(event, scope),
         };
         let next = {
             let Desk { handler, spare } = &mut *station.desk.borrow_mut();
@@ -141,18 +150,19 @@ impl<H: Handler> Machine for Link<H> {
             self.session.drive(cause, handler, spare, &mut cx)
         };
         station.roster.borrow_mut().update(scope.id(), self.session.idle_since());
-        match next {
-            Next::Wait(deadline) => Response::ok(self).deadline(deadline),
+        let deadline = match next {
+            Next::Wait(deadline) => Some(deadline),
             Next::Again => {
                 scope.run_again();
                 // Keeping the old deadline spares the timers a removal and an insertion.
-                Response::ok(self).deadline(scope.deadline())
+                scope.deadline()
             }
             Next::Closed => {
                 self.session.recycle();
-                Response::done()
+                return Response::done();
             }
-        }
+        };
+        Response::ok(self).deadline(deadline)
     }
 }
 

@@ -25,13 +25,19 @@ struct Entry {
 impl Roster {
     #[inline]
     pub fn update(&mut self, id: MachineId, idle_since: Option<Time>) {
-        if id.index() >= self.entries.len() {
-            self.entries.resize(id.index() + 1, Entry { id: MachineId::NONE, idle_since: None });
+        match self.entries.get_mut(id.index()) {
+            Some(entry) => *entry = Entry { id, idle_since },
+            None => self.extend_to(Entry { id, idle_since }),
         }
-        self.entries[id.index()] = Entry { id, idle_since };
         if !self.waiting.is_empty() && idle_since.is_some() {
             self.announce_vacancy();
         }
+    }
+
+    #[cold]
+    fn extend_to(&mut self, entry: Entry) {
+        self.entries.resize(entry.id.index(), Entry { id: MachineId::NONE, idle_since: None });
+        self.entries.push(entry);
     }
 
     pub fn await_vacancy(&mut self, acceptor: Notifier) {
@@ -40,6 +46,7 @@ impl Roster {
         }
     }
 
+    #[inline(never)]
     pub fn announce_vacancy(&mut self) {
         self.waiting.drain(..).for_each(|acceptor| acceptor.notify());
     }
@@ -67,6 +74,7 @@ impl Roster {
     }
 
     /// Whether `id` has been asked to close. It is asked once.
+    #[cold]
     pub fn take_eviction(&mut self, id: MachineId) -> bool {
         let is_asked = self.evicted.take_if(|evicted| *evicted == id).is_some();
         if is_asked {

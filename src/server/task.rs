@@ -4,7 +4,7 @@ use super::collect::Collector;
 use super::context::{Context, Site};
 use super::flow::{Facts, Flow, Output};
 use super::{Exchange, Handler, Outcome, Resume};
-use crate::event_loop::{Notifier, Response, Time};
+use crate::event_loop::{Notifier, Response, Time, Transition};
 use crate::message::{Headers, Request};
 use crate::{Error, ErrorKind};
 use std::mem;
@@ -42,6 +42,14 @@ pub(super) struct Record {
     pub extras: Option<Box<Extras>>,
     /// The method, a space and the target, if there is an observer to show them to.
     label: String,
+}
+
+impl Record {
+    #[inline(never)]
+    fn keep_label(&mut self, request: &Request<'_>) {
+        self.label.clear();
+        self.label.extend([request.method(), " ", request.target()]);
+    }
 }
 
 /// The plain values of a task, which are reset together.
@@ -126,7 +134,7 @@ impl<S> Task<S> {
     }
 
     /// Makes the handler's first call, and returns how much input it consumed.
-    #[inline]
+    #[inline(always)]
     pub fn begin<H: Handler<State = S>>(
         &mut self,
         handler: &mut H,
@@ -137,20 +145,19 @@ impl<S> Task<S> {
     ) -> usize {
         let (method, version) = (request.method(), request.version());
         let record = &mut self.record;
-        record.flow.reset(Facts {
+        *record.flow.reset() = Facts {
             version,
             is_head: method == "HEAD",
             is_connect: method == "CONNECT",
             offers_upgrade,
-        });
+        };
         record.progress = Progress {
             body_length: request.body_length(),
             unreported: true,
             ..Progress::default()
         };
         if cx.site.config.on_outcome.is_some() {
-            record.label.clear();
-            record.label.extend([method, " ", request.target()]);
+            record.keep_label(request);
         }
         self.started = cx.now;
         cx.site.tally.requests.add(1);
@@ -160,7 +167,7 @@ impl<S> Task<S> {
     /// Stages the answer to a request that cannot be given to the handler.
     #[cold]
     pub fn refuse(&mut self, facts: Facts, error: &Error, site: &Site) {
-        self.record.flow.reset(facts);
+        *self.record.flow.reset() = facts;
         self.record.progress = Progress::default();
         self.record.flow.fail(error, &site.config);
         site.tally.count_failure(error);
@@ -243,7 +250,7 @@ impl<S> Task<S> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn call(
         &mut self,
         offer: Offer<'_>,
@@ -257,12 +264,14 @@ impl<S> Task<S> {
             input_is_last: offer.input_is_last,
             surroundings: cx,
         };
-        let response = catch_unwind(AssertUnwindSafe(|| call(&mut exchange).into_result()));
+        let response = catch_unwind(AssertUnwindSafe(|| call(&mut exchange).0));
         let (left, input_is_last) = (exchange.input.len(), exchange.input_is_last);
         let consumed = offer.input.len() - left;
         let ending = match response {
-            Ok(Ok(None)) => self.record.flow.conclude(),
-            Ok(Ok(Some((state, deadline)))) => {
+            Ok(Transition::Done) => self.record.flow.conclude(),
+            Ok(Transition::Wait { state, deadline }) => {
+                // A request that waits costs a trip through the loop, which dwarfs this branch.
+                std::hint::cold_path();
                 self.state = Some(state);
                 self.last_call = cx.now;
                 let progress = &mut self.record.progress;
@@ -274,7 +283,7 @@ impl<S> Task<S> {
                     consumed > 0 && (left > 0 || input_is_last) && !self.record.flow.marks.blocked;
                 Ok(())
             }
-            Ok(Err(error)) => Err(error),
+            Ok(Transition::Failed(error)) => Err(error),
             Err(payload) => Err(Error::panic("the handler", &*payload)),
         };
         if let Err(error) = ending {
@@ -401,9 +410,10 @@ impl<S> Task<S> {
     /// Tells the application what became of the request, once, and lets go of what it held.
     #[inline(always)]
     pub fn report(&mut self, cx: &Context<'_>) {
-        if mem::take(&mut self.record.progress.unreported) && cx.site.config.on_outcome.is_some() {
+        if cx.site.config.on_outcome.is_some() && mem::take(&mut self.record.progress.unreported) {
             self.show_outcome(cx);
         }
+        self.record.progress.unreported = false;
         if self.record.extras.is_some() {
             self.record.extras = None;
         }

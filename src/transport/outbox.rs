@@ -72,13 +72,16 @@ impl Outbox {
     /// Makes one write, and returns how much it took, which is never nothing.
     #[inline(always)]
     pub fn write_once(&mut self, io: &mut dyn Transport) -> io::Result<usize> {
-        let count = if self.inserts.is_empty() {
-            let count = io.write(&[IoSlice::new(&self.buffer[self.sent..])], false)?;
-            self.sent += count;
-            count
-        } else {
-            self.write_with_inserts(io)?
-        };
+        if !self.inserts.is_empty() {
+            return self.write_with_inserts(io).and_then(|count| self.note_written(count));
+        }
+        let count = io.write(&[IoSlice::new(&self.buffer[self.sent..])], false)?;
+        self.sent += count;
+        self.note_written(count)
+    }
+
+    #[inline(always)]
+    fn note_written(&mut self, count: usize) -> io::Result<usize> {
         if self.sent == self.buffer.len() && self.inserts.is_empty() {
             self.buffer.clear();
             self.sent = 0;

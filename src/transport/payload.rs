@@ -36,6 +36,19 @@ impl Payload {
         }
     }
 
+    /// An assignment that is quick where there is nothing to free.
+    #[inline]
+    pub fn replace(&mut self, other: Self) {
+        // The arms are kept apart so that the first compiles to plain stores, with no call to drop.
+        match self {
+            Self::Static(_) => *self = other,
+            _ => {
+                std::hint::cold_path();
+                *self = other;
+            }
+        }
+    }
+
     /// Lets go of the bytes, and leaves none.
     #[inline]
     pub fn release(&mut self) {

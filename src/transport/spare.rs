@@ -35,6 +35,7 @@ pub fn return_read_buffer(buffer: &mut Vec<u8>) {
 #[inline]
 pub fn equip(buffer: &mut Vec<u8>) {
     if buffer.capacity() == 0 {
+        std::hint::cold_path();
         *buffer = take(&FOR_WRITING).unwrap_or_default();
     }
 }
@@ -50,6 +51,7 @@ pub fn reclaim(buffer: &mut Vec<u8>) {
 #[inline]
 pub fn trim(buffer: &mut Vec<u8>) {
     if buffer.capacity() > MAX_KEPT_CAPACITY {
+        std::hint::cold_path();
         *buffer = Vec::new();
     }
 }

@@ -79,9 +79,10 @@ impl Wire {
     /// Whether nothing is buffered, pending or remembered, so that the wire can serve another stream.
     #[inline]
     pub fn is_at_rest(&self) -> bool {
+        // The marks are neighbours, and as an array they take one comparison.
         self.inbox.is_empty()
             && self.is_flushed()
-            && !(self.readable | self.end_announced | self.ended | self.write_blocked)
+            && [self.readable, self.write_blocked, self.end_announced, self.ended] == [false; 4]
     }
 
     /// Reads once, and returns how many bytes came.
@@ -104,6 +105,7 @@ impl Wire {
         }
     }
 
+    #[cold]
     fn note_failed_read(&mut self, error: io::Error) -> Result<()> {
         match error.kind() {
             ErrorKind::WouldBlock => self.readable = false,
@@ -119,15 +121,15 @@ impl Wire {
     pub fn flush(&mut self, io: &mut dyn Transport) -> Result<bool> {
         let mut moved = 0;
         if self.may_flush() && self.flush_once(io, &mut moved)? && self.may_flush() {
-            self.flush_more(io, &mut moved)?;
+            moved = self.flush_more(io, moved)?;
         }
         Ok(moved > 0)
     }
 
-    #[inline(never)]
-    fn flush_more(&mut self, io: &mut dyn Transport, moved: &mut usize) -> Result<()> {
-        while self.may_flush() && *moved < FLUSH_BUDGET && self.flush_once(io, moved)? {}
-        Ok(())
+    #[cold]
+    fn flush_more(&mut self, io: &mut dyn Transport, mut moved: usize) -> Result<usize> {
+        while self.may_flush() && moved < FLUSH_BUDGET && self.flush_once(io, &mut moved)? {}
+        Ok(moved)
     }
 
     /// Returns whether another try may do more.
@@ -145,6 +147,7 @@ impl Wire {
         }
     }
 
+    #[cold]
     fn note_failed_write(&mut self, error: io::Error) -> Result<()> {
         match error.kind() {
             ErrorKind::WouldBlock => self.write_blocked = true,

@@ -3,8 +3,9 @@
 use super::close::Close;
 use super::serve::Serving;
 use super::{Http1, Phase, Step, Wait};
+use crate::http1::encode::Opening;
 use crate::http1::{self, BodyReader, FieldSlots, Framing, HeadScanner, RequestHead};
-use crate::message::{Fields, Origin, Request, Version};
+use crate::message::Origin;
 use crate::server::context::Context;
 use crate::server::flow::Facts;
 use crate::server::task::Offer;
@@ -35,13 +36,13 @@ impl<S> Http1<S> {
         {
             return step;
         }
-        let origin = cx.site.origin(cx.io.tls().is_some());
+        let (origin, opening) = (cx.site.origin(cx.io.tls().is_some()), cx.opening());
         while !self.wire.inbox.is_empty() {
             let room = self.room(cx);
             if self.calls_left == 0 || room == 0 {
                 return Step::Stuck;
             }
-            match self.begin_request(handler, origin, room, cx) {
+            match self.begin_request(handler, origin, &opening, room, cx) {
                 Ok(Begun::Answered) => {}
                 Ok(Begun::Serving) => return Step::Advanced,
                 Ok(Begun::NotYet) => break,
@@ -57,6 +58,7 @@ impl<S> Http1<S> {
         &mut self,
         handler: &mut H,
         origin: &Origin,
+        opening: &Opening,
         room: usize,
         cx: &mut Context<'_>,
     ) -> Result<Begun> {
@@ -71,39 +73,35 @@ impl<S> Http1<S> {
         )?;
         let Some(head) = parsed else { return Ok(Begun::NotYet) };
 
-        // Between requests the reader is at the end of a body, which is right for one with none.
         let mut offer = Offer { input: &[], input_is_last: true, input_is_full: false, room };
-        let (mut used, mut body_length) = (head.length, Some(0));
+        let RequestHead { terms, length: mut used, .. } = head;
         if let Some(framing) = head.body {
             // Most requests have none, and one that has costs far more than this branch.
             std::hint::cold_path();
 
             // What has come is checked first, so that a request which is known to be bad never
             // reaches the handler.
-            (self.body, body_length) = (BodyReader::new(framing), framing.length());
+            self.body = BodyReader::new(framing);
             used += self.body.decode(&input[used..], &config.sizes)?;
             if let Some(trailers) = self.body.take_trailers() {
                 self.task.set_trailers(trailers);
             }
             offer.input = self.body.available(&input[used..]);
             offer.input_is_last = self.body.has_arrived(&input[used..], false);
-        }
-        let fields = Fields::Parsed(head.fields);
-        let request =
-            Request::new(head.method, head.target, head.version, fields, body_length, origin);
-        self.calls_left -= 1;
-        let consumed = self.task.begin(handler, &request, head.offers_upgrade, offer, cx);
-        if consumed > 0 {
+            let consumed =
+                self.task.begin(handler, &head.request(origin), terms.offers_upgrade(), offer, cx);
             used += self.body.consume(consumed);
+        } else {
+            // Between requests the reader is at the end of a body, which is right for this one.
+            self.task.begin(handler, &head.request(origin), terms.offers_upgrade(), offer, cx);
         }
-        let RequestHead { version, keep_alive, expects_continue, .. } = head;
+        self.calls_left -= 1;
         drop(slots);
         self.wire.inbox.consume(used);
-        if version == Version::Http11 && keep_alive && !expects_continue && self.answer_at_once(cx)
-        {
+        if terms.are_routine() && self.answer_at_once(opening, cx) {
             return Ok(Begun::Answered);
         }
-        self.after_call(Serving::new(keep_alive, expects_continue), cx);
+        self.after_call(Serving::new(terms.keeps_alive(), terms.expects_continue()), cx);
         Ok(Begun::Serving)
     }
 

@@ -237,9 +237,9 @@ impl<S> Http1<S> {
             Phase::Head { .. } => self.wire.inbox.len() < cx.site.config.sizes.max_head_bytes,
             _ => self.wire.inbox.len() < READ_SIZE,
         };
-        self.wire.may_read()
+        !matches!(self.phase, Phase::Closed)
+            && self.wire.may_read()
             && (self.wire.inbox.is_empty() || has_room())
-            && !matches!(self.phase, Phase::Closed)
     }
 
     /// Fails a connection that has gone while its handler neither reads nor writes.

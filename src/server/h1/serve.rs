@@ -3,7 +3,7 @@
 use super::close::Close;
 use super::{Http1, Phase, Step, Wait};
 use crate::event_loop::Time;
-use crate::http1::encode::{self, Persistence};
+use crate::http1::encode::{self, Opening, Persistence};
 use crate::http1::{BodyReader, Framing};
 use crate::message::Version;
 use crate::server::Handler;
@@ -176,7 +176,7 @@ impl<S> Http1<S> {
     /// Ends an HTTP/1.1 request in one step if nothing is left of it but a small whole reply, and
     /// the connection goes on. Returns whether it did.
     #[inline(always)]
-    pub(super) fn answer_at_once(&mut self, cx: &mut Context<'_>) -> bool {
+    pub(super) fn answer_at_once(&mut self, opening: &Opening, cx: &mut Context<'_>) -> bool {
         let Flow { marks, interim, .. } = &self.task.record.flow;
         let length = marks.bytes_sent;
         // A large body keeps its request, and what that holds, until most of it is sent.
@@ -193,13 +193,7 @@ impl<S> Http1<S> {
         }
         let Some(mut reply) = self.task.record.flow.reply.take() else { return false };
         let out = self.wire.outbox.buffer();
-        encode::reply_head(
-            out,
-            &reply,
-            &cx.opening(),
-            Framing::Length(length),
-            Persistence::Implied,
-        );
+        encode::reply_head(out, &reply, opening, Framing::Length(length), Persistence::Implied);
         // The size is known to suit a copy, so this spares `push` its own checks.
         match reply.body().as_bytes() {
             Some(bytes) => out.extend_from_slice(bytes),

@@ -13,7 +13,9 @@ const DRAINING_LINGER_SILENCE: Duration = Duration::from_secs(1);
 
 #[inline]
 pub(in crate::server) fn head_deadline(wait: Wait, since: Time, site: &Site) -> Time {
-    since + if wait == Wait::Idle { site.config.idle_timeout } else { site.config.head_timeout }
+    let config = &site.config;
+    let limit = if wait == Wait::Idle { &config.idle_timeout } else { &config.head_timeout };
+    since + *limit
 }
 
 impl<S> Http1<S> {
