@@ -82,12 +82,13 @@ Measurements (default: all):
 {measurements}
 Options:
   --servers A,B  Only these of {servers}
-  --rounds N     Interleaved rounds of each CPU measurement (default: 5)
+  --rounds N     Interleaved rounds of each timed measurement (default: 5)
   --seconds N    Length of one server's turn in a round, and of the idle wait (default: 2)
   --chart FILE   Write the `cpu` measurement as an SVG bar chart
   --no-build     Use the servers' binaries as they are
 
 Needs Linux, two otherwise idle cores, and wrk, h2load, nginx, valgrind, strip, setpriv and taskset.
+A ratio is the median of those within each round. From 6 rounds it has a 95% confidence interval.
 `instructions` leaves profiles for callgrind_annotate in benches/peers/target/callgrind/.
 A server with no binary is skipped. A failed request fails its measurement, and the exit code is 1.
 "

@@ -5,13 +5,12 @@ use std::io::{ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
 
-use super::{Sample, Traffic};
+use super::replies::checked_reply_len;
+use super::{IO_TIMEOUT, Sample, Traffic};
 use crate::Result;
 use crate::host::Core;
 use crate::load::{Expected, Load};
 use crate::servers::Process;
-
-const IO_TIMEOUT: Duration = Duration::from_secs(20);
 
 pub struct Clients {
     streams: Vec<TcpStream>,
@@ -55,6 +54,10 @@ impl Clients {
         Ok(self.requests_per_pass())
     }
 
+    pub fn into_streams(self) -> Vec<TcpStream> {
+        self.streams
+    }
+
     fn requests_per_pass(&self) -> u64 {
         (self.streams.len() * self.reader.depth) as u64
     }
@@ -75,7 +78,7 @@ impl Clients {
         Ok(Traffic {
             requests,
             per_second: requests as f64 / started.elapsed().as_secs_f64(),
-            p99: None,
+            latency: None,
         })
     }
 }
@@ -134,33 +137,5 @@ impl ReplyReader {
             return Err("bytes followed the last reply".into());
         }
         Ok(())
-    }
-}
-
-/// The length of the reply that `input` starts with, or `None` until all of it is there.
-fn checked_reply_len(input: &[u8], expected: Expected) -> Result<Option<usize>> {
-    let mut fields = [httparse::EMPTY_HEADER; 16];
-    let mut reply = httparse::Response::new(&mut fields);
-    let httparse::Status::Complete(head_len) = reply.parse(input)? else {
-        return Ok(None);
-    };
-    if let Some(status) = reply.code.filter(|&status| status != 200) {
-        return Err(format!("a reply had status {status}").into());
-    }
-    let field = |name: &str| {
-        let mut fields = reply.headers.iter();
-        let found = fields.find(|field| field.name.eq_ignore_ascii_case(name));
-        found.ok_or_else(|| format!("a reply had no {name}"))
-    };
-    // Leaving these out would be a cheap way to win.
-    field("Date")?;
-    if let Expected::Greeting = expected {
-        field("Content-Type")?;
-    }
-    let body_len: usize = str::from_utf8(field("Content-Length")?.value)?.parse()?;
-    match input[head_len..].get(..body_len) {
-        None => Ok(None),
-        Some(body) if expected.matches(body) => Ok(Some(head_len + body_len)),
-        Some(_) => Err(format!("a reply had the wrong body, of {body_len} bytes").into()),
     }
 }

@@ -28,7 +28,7 @@ fn parse(output: &str, seconds: u32) -> Result<Traffic> {
     if failures > 0 {
         return Err(format!("h2load saw {outcomes}; {statuses}").into());
     }
-    Ok(Traffic { requests, per_second: requests as f64 / f64::from(seconds), p99: None })
+    Ok(Traffic { requests, per_second: requests as f64 / f64::from(seconds), latency: None })
 }
 
 /// Reads one entry of a list such as `7 done, 0 failed`.

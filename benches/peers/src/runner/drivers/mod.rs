@@ -1,7 +1,9 @@
-//! The three ways of putting a server under load.
+//! The ways of putting a server under load.
 
 pub mod clients;
 pub mod h2load;
+pub mod paced;
+mod replies;
 pub mod wrk;
 
 use std::time::Duration;
@@ -9,18 +11,34 @@ use std::time::Duration;
 use crate::Result;
 use crate::servers::Process;
 
+const IO_TIMEOUT: Duration = Duration::from_secs(20);
+
 /// What a driver saw of a run in which no request failed.
 struct Traffic {
     requests: u64,
     per_second: f64,
-    p99: Option<Duration>,
+    latency: Option<Latency>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Latency {
+    pub p50: Duration,
+    pub p99: Duration,
+}
+
+impl Latency {
+    fn of(mut waits: Vec<Duration>) -> Option<Self> {
+        waits.sort_unstable();
+        let percentile = |percent: usize| waits.get(waits.len() * percent / 100).copied();
+        Some(Self { p50: percentile(50)?, p99: percentile(99)? })
+    }
 }
 
 /// One server's turn under one load.
 pub struct Sample {
     pub cpu_ns_per_request: f64,
     pub requests_per_second: f64,
-    pub p99: Option<Duration>,
+    pub latency: Option<Latency>,
 }
 
 impl Sample {
@@ -34,7 +52,7 @@ impl Sample {
         Ok(Self {
             cpu_ns_per_request: cpu_time.as_nanos() as f64 / traffic.requests as f64,
             requests_per_second: traffic.per_second,
-            p99: traffic.p99,
+            latency: traffic.latency,
         })
     }
 }

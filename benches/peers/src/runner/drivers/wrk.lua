@@ -12,7 +12,7 @@ end
 
 function done(summary, latency)
   local errors = summary.errors
-  print(string.format("totals: %d %d %d %d %d",
-    summary.requests, summary.duration, latency:percentile(99),
+  print(string.format("totals: %d %d %d %d %d %d",
+    summary.requests, summary.duration, latency:percentile(50), latency:percentile(99),
     errors.connect + errors.read + errors.write + errors.timeout, errors.status))
 end

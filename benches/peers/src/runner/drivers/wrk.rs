@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tempfile::TempDir;
 
-use super::{Sample, Traffic, clients};
+use super::{Latency, Sample, Traffic, clients};
 use crate::Result;
 use crate::host::Core;
 use crate::load::Load;
@@ -35,7 +35,7 @@ pub fn sample(server: &Process, load: &Load, core: Core, seconds: u32) -> Result
 fn parse(output: &str, load: &Load) -> Result<Traffic> {
     let totals = labelled_line(output, "totals:")?.split(' ');
     let totals: Vec<u64> = totals.filter_map(|word| word.parse().ok()).collect();
-    let [requests, micros, p99_micros, socket_errors, bad_statuses] = totals[..] else {
+    let [requests, micros, p50, p99, socket_errors, bad_statuses] = totals[..] else {
         return Err(format!("wrk printed unexpected totals: {output}").into());
     };
     if socket_errors + bad_statuses > 0 {
@@ -46,6 +46,9 @@ fn parse(output: &str, load: &Load) -> Result<Traffic> {
         requests,
         per_second: requests as f64 * 1e6 / micros as f64,
         // wrk times whole batches but corrects its histogram as if each were one request.
-        p99: (load.depth == 1).then_some(Duration::from_micros(p99_micros)),
+        latency: (load.depth == 1).then_some(Latency {
+            p50: Duration::from_micros(p50),
+            p99: Duration::from_micros(p99),
+        }),
     })
 }

@@ -3,24 +3,28 @@
 use std::fs;
 
 use super::Bench;
-use super::rounds::compare;
+use super::rounds::{figures, take_turns};
 use crate::Result;
-use crate::drivers::{clients, h2load, wrk};
+use crate::drivers::{Sample, clients, h2load, wrk};
+use crate::host::Core;
 use crate::load::Load;
 use crate::report::chart::{self, Bar, Panel};
-use crate::report::{Table, ratio};
+use crate::report::{Spread, Table, ratio, whole};
 use crate::servers::Server::{Detent, Floor, Hyper, Nginx};
 use crate::servers::{Process, Role, Server};
+
+/// Puts a server under a load from a core, for a number of seconds.
+type Driver = fn(&Process, &Load, Core, u32) -> Result<Sample>;
 
 pub fn hello(bench: &Bench) -> Result<()> {
     let servers = bench.entrants(&Server::ALL, Role::Hello);
     let mut panels = Vec::new();
     for load in &Load::HELLO_LOADS {
-        let scores = compare(bench, &servers, Role::Hello, load, wrk::sample)?;
-        let bars = scores.iter().map(|score| Bar {
-            label: score.server.name(),
-            value: score.cpu_ns,
-            highlighted: score.server == Detent,
+        let costs = compare(bench, &servers, Role::Hello, load, wrk::sample)?;
+        let bars = servers.iter().zip(&costs).map(|(&server, costs)| Bar {
+            label: server.name(),
+            value: Spread::of(costs),
+            highlighted: server == Detent,
         });
         panels.push(Panel { title: load.name, bars: bars.collect() });
     }
@@ -55,7 +59,7 @@ pub fn scale(bench: &Bench) -> Result<()> {
     let pairs: Vec<_> = few.iter().zip(&many).collect();
     let mut table = Table::new(servers.iter().map(|server| server.name()));
     table.column("CPU at 10,000 ÷ at 100", &pairs, |(few, many)| {
-        ratio(many.cpu_ns.median, few.cpu_ns.median)
+        ratio(Spread::of(many).median, Spread::of(few).median)
     });
     println!("{table}");
     Ok(())
@@ -76,4 +80,26 @@ pub fn proxy(bench: &Bench) -> Result<()> {
     let servers = bench.entrants(&[Detent, Nginx], role);
     compare(bench, &servers, role, &Load::PLAIN, wrk::sample)?;
     Ok(())
+}
+
+/// Measures the servers under one load, prints their table, and returns each one's nanoseconds
+/// per request in each round.
+fn compare(
+    bench: &Bench,
+    servers: &[Server],
+    role: Role,
+    load: &Load,
+    driver: Driver,
+) -> Result<Vec<Vec<f64>>> {
+    let series = take_turns(bench, servers, role, load.name, |server| {
+        driver(server, load, bench.host.client_core, bench.options.seconds)
+    })?;
+    let costs = figures(&series, |sample| Some(sample.cpu_ns_per_request));
+    let rates = figures(&series, |sample| Some(sample.requests_per_second));
+    bench.announce(load.name, load);
+    let mut table = Table::new(servers.iter().map(|server| server.name()));
+    table.comparison("CPU ns", &costs);
+    table.column("Requests/s", &rates, |rates| whole(Spread::of(rates).median));
+    println!("{table}");
+    Ok(costs)
 }

@@ -4,11 +4,14 @@ mod cpu;
 mod footprint;
 mod idle;
 mod instructions;
+mod latency;
 mod rounds;
 
 use crate::Result;
 use crate::host::Host;
+use crate::load::Load;
 use crate::options::Options;
+use crate::report::whole;
 use crate::servers::{Role, Server};
 
 pub struct Measurement {
@@ -20,6 +23,7 @@ pub struct Measurement {
 pub const MEASUREMENTS: &[Measurement] = &[
     Measurement { name: "instructions", title: "Instructions per request", run: instructions::run },
     Measurement { name: "cpu", title: "CPU per request", run: cpu::hello },
+    Measurement { name: "latency", title: "Latency of plain requests", run: latency::run },
     Measurement { name: "idle", title: "Memory and CPU of idle connections", run: idle::run },
     Measurement {
         name: "transfers",
@@ -56,6 +60,13 @@ impl Bench {
             println!("Skipped {}: its binary is missing.\n", server.name());
         }
         present
+    }
+
+    /// Prints the caption of a table of rounds.
+    fn announce(&self, name: &str, load: &Load) {
+        let Options { rounds, seconds, .. } = self.options;
+        let connections = whole(load.connections as f64);
+        println!("**{name}**, {connections} connections. Medians of {rounds} × {seconds} s.\n");
     }
 }
 

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use super::figures::{Spread, paired_ratio, whole};
+
 pub struct Table {
     /// Each holds its heading, then its cells.
     columns: Vec<Vec<String>>,
@@ -17,6 +19,17 @@ impl Table {
     pub fn column<T>(&mut self, heading: &str, rows: &[T], cell: impl Fn(&T) -> String) {
         let cells = [heading.into()].into_iter().chain(rows.iter().map(cell));
         self.columns.push(cells.collect());
+    }
+
+    /// Adds a figure that has a value for each round, and how the first server's compares.
+    pub fn comparison(&mut self, heading: &str, rows: &[Vec<f64>]) {
+        let Some(first) = rows.first() else { return };
+        self.column(&format!("{heading} (least–most)"), rows, |values| {
+            let Spread { least, median, most } = Spread::of(values);
+            format!("{} ({}–{})", whole(median), whole(least), whole(most))
+        });
+        let heading = format!("{} ÷ this (95%)", self.columns[0][1]);
+        self.column(&heading, rows, |values| paired_ratio(first, values));
     }
 }
 
