@@ -164,13 +164,13 @@ fn settle_length(delivery: Delivery, body: &Body, declared: Option<u64>) -> Resu
 /// Whether there is a `Host`, and whether `100 Continue` is expected.
 fn inspect(headers: &Headers) -> Result<(bool, bool)> {
     let (mut has_host, mut expects_continue) = (false, false);
-    for (name, value) in headers.iter() {
-        if is_named(name.as_bytes(), b"host") {
+    for (name, value) in headers.fields() {
+        if is_named(name, b"host") {
             if has_host || !(value.is_empty() || target::is_authority(value)) {
                 return Err(Error::misuse("Host must be one host with an optional port"));
             }
             has_host = true;
-        } else if is_named(name.as_bytes(), b"expect") {
+        } else if is_named(name, b"expect") {
             expects_continue |= list(value).any(|wish| wish.eq_ignore_ascii_case(b"100-continue"));
         }
     }

@@ -4,8 +4,11 @@ use super::syntax::{self, is_named};
 use crate::{Error, Result};
 use std::cell::RefCell;
 use std::collections::HashSet;
-use std::fmt;
+use std::io::BufRead;
+use std::{fmt, iter};
 
+/// Room for a few fields, which would otherwise each move the list.
+const FIRST_CAPACITY: usize = 256;
 const MAX_SPARE_BUFFERS: usize = 8;
 const MAX_SPARE_CAPACITY: usize = 8 * 1024;
 
@@ -58,7 +61,12 @@ impl Headers {
     /// Adds a field that a parser has checked.
     #[inline]
     pub(crate) fn append_valid(&mut self, name: &str, value: &[u8]) {
-        self.has_managed |= is_managed(name.as_bytes());
+        self.append_bytes(name.as_bytes(), value);
+    }
+
+    #[inline(always)]
+    fn append_bytes(&mut self, name: &[u8], value: &[u8]) {
+        self.has_managed |= is_managed(name);
         if self.lines.capacity() - self.lines.len() >= line_length(name, value) {
             self.write_line(name, value);
         } else {
@@ -67,19 +75,19 @@ impl Headers {
     }
 
     #[cold]
-    fn grow_and_write_line(&mut self, name: &str, value: &[u8]) {
+    fn grow_and_write_line(&mut self, name: &[u8], value: &[u8]) {
         self.grow(line_length(name, value));
         self.write_line(name, value);
     }
 
     #[inline(always)]
-    fn write_line(&mut self, name: &str, value: &[u8]) {
+    fn write_line(&mut self, name: &[u8], value: &[u8]) {
         let length = line_length(name, value);
         // Room for the whole line is made in one step, so that constants become a few stores.
-        self.lines.extend(std::iter::repeat_n(b' ', length));
+        self.lines.extend(iter::repeat_n(b' ', length));
         let start = self.lines.len() - length;
         let (before, after) = self.lines[start..].split_at_mut(name.len() + 2);
-        before[..name.len()].copy_from_slice(name.as_bytes());
+        before[..name.len()].copy_from_slice(name);
         before[name.len()] = b':';
         after[..value.len()].copy_from_slice(value);
         after[value.len()..].copy_from_slice(b"\r\n");
@@ -89,23 +97,32 @@ impl Headers {
     fn grow(&mut self, additional: usize) {
         if self.lines.capacity() == 0 {
             let spare = SPARE.try_with(|spare| spare.borrow_mut().pop());
-            self.lines = spare.ok().flatten().unwrap_or_default();
+            self.lines = spare.ok().flatten().unwrap_or_else(|| Vec::with_capacity(FIRST_CAPACITY));
         }
         self.lines.reserve(additional);
     }
 
     /// The value of the first field with this name.
     pub fn get(&self, name: &str) -> Option<&[u8]> {
-        self.iter()
-            .find(|(candidate, _)| candidate.eq_ignore_ascii_case(name))
+        self.fields()
+            .find(|(candidate, _)| candidate.eq_ignore_ascii_case(name.as_bytes()))
             .map(|(_, value)| value)
     }
 
     /// Every field's name and value, in order.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &[u8])> + Clone {
-        self.lines.split(|byte| *byte == b'\n').filter_map(|line| {
-            let colon = line.iter().position(|byte| *byte == b':')?;
-            Some((str::from_utf8(&line[..colon]).ok()?, line.get(colon + 2..line.len() - 1)?))
+        self.fields().filter_map(|(name, value)| Some((str::from_utf8(name).ok()?, value)))
+    }
+
+    /// [`Self::iter`] without the cost of proving that each name is text.
+    pub(crate) fn fields(&self) -> impl Iterator<Item = (&[u8], &[u8])> + Clone {
+        let mut rest = &self.lines[..];
+        iter::from_fn(move || {
+            let (name, after) = rest.split_at(rest.iter().position(|byte| *byte == b':')?);
+            rest = after;
+            // This searches a word at a time, and values can be long.
+            let length = rest.skip_until(b'\n').ok()?;
+            Some((name, after.get(": ".len()..length - "\r\n".len())?))
         })
     }
 
@@ -174,10 +191,11 @@ impl Headers {
     }
 
     fn remove_framing(&mut self) -> Result<FramingWishes> {
-        let mut wishes = FramingWishes::default();
-        for (name, value) in self.iter() {
-            let name = name.as_bytes();
-            if is_named(name, b"content-length") {
+        let (mut wishes, mut kept) = (FramingWishes::default(), Self::new());
+        for (name, value) in self.fields() {
+            if !is_framing(name) {
+                kept.append_bytes(name, value);
+            } else if is_named(name, b"content-length") {
                 let length = syntax::decimal(value)
                     .filter(|length| wishes.length.is_none_or(|first| first == *length));
                 wishes.length =
@@ -193,13 +211,13 @@ impl Headers {
                     syntax::list(value).any(|option| option.eq_ignore_ascii_case(b"close"));
             }
         }
-        self.retain(|name, _| !is_framing(name.as_bytes()));
+        *self = kept;
         Ok(wishes)
     }
 
     /// Takes out the fields that `Connection` names, which are for one HTTP/1 connection only.
     pub(crate) fn remove_connection_options(&mut self) {
-        let lists = self.iter().filter(|(name, _)| is_named(name.as_bytes(), b"connection"));
+        let lists = self.fields().filter(|(name, _)| is_named(name, b"connection"));
         let options: HashSet<_> = lists
             .flat_map(|(_, list)| syntax::list(list))
             .map(<[u8]>::to_ascii_lowercase)
@@ -215,7 +233,7 @@ impl Headers {
 
     /// Whether any field frames a message or steers its connection.
     pub(crate) fn has_framing(&self) -> bool {
-        self.has_managed && self.iter().any(|(name, _)| is_framing(name.as_bytes()))
+        self.has_managed && self.fields().any(|(name, _)| is_framing(name))
     }
 }
 
@@ -227,7 +245,7 @@ pub(crate) struct FramingWishes {
 }
 
 #[inline]
-fn line_length(name: &str, value: &[u8]) -> usize {
+fn line_length(name: &[u8], value: &[u8]) -> usize {
     name.len() + value.len() + ": \r\n".len()
 }
 
@@ -273,5 +291,30 @@ impl fmt::Debug for Headers {
         f.debug_map()
             .entries(self.iter().map(|(name, value)| (name, String::from_utf8_lossy(value))))
             .finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_that_look_like_fields_come_back_whole_with_and_without_the_framing() {
+        let long = vec![0xff; 3 * FIRST_CAPACITY];
+        let fields: [(&str, &[u8]); 4] =
+            [("a", b""), ("b", b"c: d"), ("Long", &long), ("e", b"connection: close")];
+        let (mut plain, mut framed) = (Headers::new(), Headers::new());
+        for (name, value) in fields {
+            plain.append(name, value).unwrap();
+            framed.append(name, value).unwrap();
+            framed.append("Content-Length", "7").unwrap();
+        }
+        assert!(plain.iter().eq(fields));
+        assert_eq!(plain.get("LONG"), Some(&long[..]));
+        assert_eq!((plain.get("c"), plain.get("b: c")), (None, None));
+
+        let wishes = framed.take_framing().unwrap();
+        assert_eq!((wishes.length, wishes.close), (Some(7), false));
+        assert_eq!(framed, plain);
     }
 }
