@@ -85,7 +85,8 @@ pub(super) enum Delivery {
 }
 
 impl Flow {
-    /// Forgets the last request, and returns where the facts of the next go.
+    /// Forgets the last request, and returns where the facts of the next go. Taking them as an
+    /// argument costs a request some 25 instructions.
     #[inline(always)]
     pub fn reset(&mut self) -> &mut Facts {
         if !self.added.is_empty() {

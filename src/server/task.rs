@@ -410,10 +410,9 @@ impl<S> Task<S> {
     /// Tells the application what became of the request, once, and lets go of what it held.
     #[inline(always)]
     pub fn report(&mut self, cx: &Context<'_>) {
-        if cx.site.config.on_outcome.is_some() && mem::take(&mut self.record.progress.unreported) {
+        if mem::take(&mut self.record.progress.unreported) && cx.site.config.on_outcome.is_some() {
             self.show_outcome(cx);
         }
-        self.record.progress.unreported = false;
         if self.record.extras.is_some() {
             self.record.extras = None;
         }

@@ -52,10 +52,7 @@ impl Payload {
     /// Lets go of the bytes, and leaves none.
     #[inline]
     pub fn release(&mut self) {
-        match self {
-            Self::Static(bytes) => *bytes = &[],
-            _ => *self = Self::Static(&[]),
-        }
+        self.replace(Self::Static(&[]));
     }
 
     /// The same bytes in a form that can be split without a copy, or the file.

@@ -13,9 +13,7 @@ const DRAINING_LINGER_SILENCE: Duration = Duration::from_secs(1);
 
 #[inline]
 pub(in crate::server) fn head_deadline(wait: Wait, since: Time, site: &Site) -> Time {
-    let config = &site.config;
-    let limit = if wait == Wait::Idle { &config.idle_timeout } else { &config.head_timeout };
-    since + *limit
+    since + if wait == Wait::Idle { site.config.idle_timeout } else { site.config.head_timeout }
 }
 
 impl<S> Http1<S> {
