@@ -8,8 +8,8 @@ use crate::Result;
 use crate::drivers::{paced, wrk};
 use crate::load::Load;
 use crate::report::{Table, whole};
-use crate::servers::Role;
 use crate::servers::Server::{Detent, Floor, Hyper};
+use crate::servers::{Role, Server};
 
 /// Requests a second. Both are well below what one core can send.
 const RATES: [u32; 2] = [10_000, 50_000];
@@ -22,19 +22,19 @@ pub fn run(bench: &Bench) -> Result<()> {
         let series = take_turns(bench, &servers, Role::Hello, &name, |server| {
             paced::sample(server, load, rate, core, seconds)
         })?;
-        print(bench, &name, &series);
+        print(bench, &name, &servers, &series);
     }
     let name = "as fast as wrk can";
     let series = take_turns(bench, &servers, Role::Hello, name, |server| {
         wrk::sample(server, load, core, seconds)
     })?;
-    print(bench, name, &series);
+    print(bench, name, &servers, &series);
     Ok(())
 }
 
-fn print(bench: &Bench, name: &str, series: &[Series]) {
+fn print(bench: &Bench, name: &str, servers: &[Server], series: &[Series]) {
     bench.announce(name, &Load::PLAIN);
-    let mut table = Table::new(series.iter().map(|series| series.server.name()));
+    let mut table = Table::new(servers.iter().map(|server| server.name()));
     let micros = |wait: Duration| wait.as_secs_f64() * 1e6;
     table.comparison("p50 µs", &figures(series, |sample| Some(micros(sample.latency?.p50))));
     table.comparison("p99 µs", &figures(series, |sample| Some(micros(sample.latency?.p99))));
